@@ -3,9 +3,6 @@ import { extname } from 'node:path';
 import express, { type Response } from 'express';
 import { type Assets, DIST } from './assets.ts';
 
-/** The variable that `sparkgap dev` sets for the server it starts. */
-export const SUPERVISED = 'SPARKGAP_SUPERVISED';
-
 /** Sent by `sparkgap dev` to its server once it listens, and then whenever open pages should reload. */
 export interface BundleMessage {
   type: 'bundle';
@@ -38,10 +35,6 @@ function listen() {
 document.addEventListener('visibilitychange', listen);
 listen();
 `;
-
-export function isSupervised(): boolean {
-  return process.env[SUPERVISED] === '1' && process.connected === true;
-}
 
 /**
  * Serves the bundle that `sparkgap dev` sends over IPC, and tells open pages to reload when another arrives.

@@ -3,9 +3,10 @@ import express, { type Express } from 'express';
 import type { Logger } from 'pino';
 import type { Settings } from '../settings/schema.ts';
 import { builtAssets } from './assets.ts';
-import { developmentAssets, isSupervised } from './development.ts';
+import { developmentAssets } from './development.ts';
 import { handleError, handleNotFound } from './errors.ts';
 import { securityHeaders } from './headers.ts';
+import { isSupervised } from './supervised.ts';
 import { useViews } from './views.ts';
 
 export interface Http {

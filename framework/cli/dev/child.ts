@@ -1,0 +1,53 @@
+// The process in which `sparkgap dev` runs the app. It loads the framework at once, and the app only when told to.
+import { Worker } from 'node:worker_threads';
+import { type Server, startServer } from '../../server.ts';
+import { loadSettings } from '../../settings/load.ts';
+import { SetupError } from '../../setup-error.ts';
+import { describeError, exit } from '../exit.ts';
+import { GRACE_MS, type StartMessage, type StartOutcome } from './messages.ts';
+
+// If the supervisor is killed while app code spins or a close hangs, only another thread can end this process.
+const WATCHDOG = `
+  const { supervisor, grace } = require('node:worker_threads').workerData;
+  setInterval(() => {
+    if (process.ppid !== supervisor) setTimeout(() => process.kill(process.pid, 'SIGKILL'), grace);
+  }, 250);`;
+
+let starting: Promise<Server | undefined> | undefined;
+let stopping: Promise<void> | undefined;
+
+async function start({ lastPort }: StartMessage): Promise<Server | undefined> {
+  const root = process.cwd();
+  const workerData = { supervisor: process.ppid, grace: GRACE_MS };
+  new Worker(WATCHDOG, { eval: true, execArgv: [], workerData }).unref();
+  try {
+    if (lastPort && (await loadSettings(root)).port === 0) process.env.PORT = lastPort;
+    const server = await startServer({ root });
+    report({ type: 'listening', url: server.url });
+    return server;
+  } catch (error) {
+    report({ type: 'failed', reason: describeError(error), setup: error instanceof SetupError });
+    return undefined;
+  }
+}
+
+function report(outcome: StartOutcome): void {
+  // The callback swallows the error of a closed channel, on which this process is stopping anyway.
+  process.send?.(outcome, () => {});
+}
+
+function stop(): void {
+  stopping ??= (async () => {
+    await (await starting)?.close();
+    await exit(0);
+  })();
+}
+
+process.on('message', (message: StartMessage) => {
+  if (message.type === 'start' && !stopping) starting ??= start(message);
+});
+// The channel closes both when the supervisor asks for a stop and when it dies, on every platform.
+process.on('disconnect', stop);
+process.on('SIGINT', stop);
+process.on('SIGTERM', stop);
+if (!process.connected) stop();

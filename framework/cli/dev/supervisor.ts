@@ -1,0 +1,121 @@
+import type { FSWatcher } from 'chokidar';
+import { type Bundle, bundleClient } from '../../build/bundle.ts';
+import { SetupError } from '../../setup-error.ts';
+import { describeError } from '../exit.ts';
+import { coalesce } from './coalesce.ts';
+import { ServerProcess } from './server-process.ts';
+import { watchApp } from './watcher.ts';
+
+type ServerState = 'starting' | 'listening' | 'outdated' | 'down' | 'stopped';
+
+/** Keeps a server and the client's bundle in step with an app's files. */
+export class Supervisor {
+  readonly #root: string;
+  readonly #restart = coalesce(() => this.#replaceServer());
+  readonly #rebundle = coalesce(() => this.#replaceBundle());
+  #watcher?: FSWatcher;
+  /** The last bundle that built. Open pages keep it while the client has an error. */
+  #bundle?: Bundle;
+  #bundleTried = false;
+  #server?: ServerProcess;
+  /** Loaded and waiting to become the next server. */
+  #spare?: ServerProcess;
+  #serverState: ServerState = 'down';
+  #url?: string;
+  #announcedUrl?: string;
+
+  constructor(root: string, spare: ServerProcess) {
+    this.#root = root;
+    this.#spare = spare;
+  }
+
+  /** Rejects if the first server meets a SetupError. Any other fault is printed, and waits for a save. */
+  async start(): Promise<void> {
+    this.#watcher = await watchApp(this.#root, (reaction) => {
+      if (reaction === 'reload') return this.#publish();
+      if (reaction === 'bundle') return void this.#rebundle().catch(printError);
+      // Stop it now rather than in turn: a server that hangs while it starts would block the save that mends it.
+      if (this.#server && !this.#stopped) {
+        this.#serverState = 'outdated';
+        this.#server.stop();
+      }
+      this.#restart().catch(printError);
+    });
+    await Promise.all([this.#restart(), this.#rebundle()]);
+  }
+
+  async stop(): Promise<void> {
+    this.#serverState = 'stopped';
+    await Promise.all([this.#watcher?.close(), this.#server?.stop(), this.#spare?.stop()]);
+  }
+
+  get #stopped(): boolean {
+    return this.#serverState === 'stopped';
+  }
+
+  async #replaceServer(): Promise<void> {
+    if (this.#stopped) return;
+    const previous = this.#server;
+    // The old server holds the port and the database until it is gone.
+    await previous?.stop();
+    if (this.#stopped) return;
+
+    const server = this.#spare?.alive ? this.#spare : new ServerProcess(this.#root);
+    this.#server = server;
+    this.#spare = undefined;
+    this.#serverState = 'starting';
+    const outcome = await server.start(this.#url && new URL(this.#url).port);
+    if (outcome.type === 'failed') await server.stop();
+    if (this.#serverState !== 'starting') return;
+
+    if (outcome.type === 'failed') {
+      if (outcome.setup && !previous) throw new SetupError(outcome.reason);
+      this.#reportDown(outcome.reason);
+    } else {
+      this.#serverState = 'listening';
+      this.#url = outcome.url;
+      this.#publish();
+      if (previous) console.log('Restarted the server');
+      server.ended.then((how) => {
+        if (this.#server === server && this.#serverState === 'listening') {
+          this.#reportDown(`The server ended with ${how}.`);
+        }
+      });
+    }
+    this.#spare = new ServerProcess(this.#root);
+  }
+
+  #reportDown(reason: string): void {
+    this.#serverState = 'down';
+    console.error(`${reason}\nThe server starts again when you save a file in app/ or config/, or .env.`);
+  }
+
+  async #replaceBundle(): Promise<void> {
+    const first = !this.#bundleTried;
+    try {
+      this.#bundle = await bundleClient(this.#root, this.#bundle);
+    } catch (error) {
+      printError(error);
+      if (!first) return;
+    } finally {
+      this.#bundleTried = true;
+    }
+    this.#publish();
+    if (!first) console.log('Bundled the client');
+  }
+
+  /** Hands the bundle to the server, which reloads open pages. An empty one still lets them hear of the mend. */
+  #publish(): void {
+    if (this.#serverState !== 'listening' || !this.#bundleTried) return;
+    const { scripts = [], files = new Map() } = this.#bundle ?? {};
+    this.#server?.send({ type: 'bundle', scripts, files });
+    if (this.#bundle && this.#announcedUrl !== this.#url) {
+      this.#announcedUrl = this.#url;
+      console.log(`Sparkgap is running at ${this.#url}`);
+    }
+  }
+}
+
+function printError(error: unknown): void {
+  console.error(describeError(error));
+}

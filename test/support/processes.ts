@@ -1,0 +1,84 @@
+import { spawn } from 'node:child_process';
+import { EventEmitter, once } from 'node:events';
+import { cp, mkdir, mkdtemp, readFile, realpath, rm, symlink, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { ExecutionContext } from 'ava';
+import { testEnvironment } from 'sparkgap/testing';
+
+export const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
+
+const APP = ['app', 'client', 'config', 'public', 'package.json', 'rollup.config.mjs', 'tsconfig.json'];
+
+/** A folder that is removed after the test, holding `files`. */
+export async function tempFolder(t: ExecutionContext, files: Record<string, string> = {}): Promise<string> {
+  const root = await realpath(await mkdtemp(join(tmpdir(), 'sparkgap-')));
+  t.teardown(() => rm(root, { recursive: true, force: true, maxRetries: 3 }));
+  for (const [name, text] of Object.entries(files)) {
+    await mkdir(dirname(join(root, name)), { recursive: true });
+    await writeFile(join(root, name), text);
+  }
+  return root;
+}
+
+/** Starts a process that is stopped with the test, and gathers its output. */
+export function launch(t: ExecutionContext, args: string[], cwd: string, env: NodeJS.ProcessEnv = {}) {
+  const child = spawn(process.execPath, args, { cwd, env: { ...process.env, ...env } });
+  const output = { stdout: '', stderr: '' };
+  const read = { stdout: 0, stderr: 0 };
+  const changes = new EventEmitter();
+  let over = false;
+  for (const name of ['stdout', 'stderr'] as const) {
+    child[name].setEncoding('utf8').on('data', (text: string) => {
+      output[name] += text;
+      changes.emit('change');
+    });
+  }
+  // Descendants inherit the pipes, so 'close' comes only when the last of them is gone too.
+  const closed = once(child, 'close').then(([code]) => {
+    over = true;
+    changes.emit('change');
+    return code as number | null;
+  });
+  t.teardown(async () => {
+    child.kill();
+    await closed;
+  });
+
+  /** Waits for `pattern` in what the process prints after the previous match on that stream. */
+  async function prints(pattern: RegExp, name: keyof typeof output = 'stdout'): Promise<RegExpExecArray> {
+    for (;;) {
+      const match = pattern.exec(output[name].slice(read[name]));
+      if (match) {
+        read[name] += match.index + match[0].length;
+        return match;
+      }
+      if (over) throw new Error(`The process ended without printing ${pattern}:\n${output.stdout}${output.stderr}`);
+      await once(changes, 'change');
+    }
+  }
+
+  const url = async (): Promise<string> => (await prints(/is running at (\S+)\n/))[1] as string;
+  return { child, output, closed, prints, url };
+}
+
+/** A copy of this repository's app and framework that a test may edit, with a throw-away database. */
+export async function copyApp(t: ExecutionContext) {
+  const root = await tempFolder(t);
+  const filter = (path: string): boolean => path !== join(CHECKOUT, 'public', 'dist');
+  for (const name of [...APP, 'bin', 'framework']) {
+    await cp(join(CHECKOUT, name), join(root, name), { recursive: true, filter });
+  }
+  await symlink(join(CHECKOUT, 'node_modules'), join(root, 'node_modules'), 'junction');
+  const { env, dispose } = await testEnvironment();
+  t.teardown(dispose);
+
+  return {
+    root,
+    sparkgap: (command: string, extra: NodeJS.ProcessEnv = {}) =>
+      launch(t, [join(root, 'bin', 'sparkgap.js'), command], root, { ...env, NODE_ENV: undefined, ...extra }),
+    read: (name: string) => readFile(join(root, name), 'utf8'),
+    save: (name: string, text: string) => writeFile(join(root, name), text),
+  };
+}

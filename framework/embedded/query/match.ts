@@ -1,0 +1,254 @@
+import { asArray, asDoc, asInteger, asString } from '../bson/fields.ts';
+import { isNumeric, isTruthy, toNumber } from '../bson/numbers.ts';
+import { compareKeys, keyOf, rankOf } from '../bson/order.ts';
+import {
+  type Doc,
+  Double,
+  doc,
+  firstKey,
+  isDoc,
+  type Maybe,
+  type Raw,
+  rawOf,
+  show,
+  TYPES,
+  typeOf,
+  type Value,
+} from '../bson/values.ts';
+import { DbError, unsupported } from '../errors.ts';
+import { compileExpression } from './expression.ts';
+import { isOperator, leavesAt } from './paths.ts';
+import { compileRegex } from './regex.ts';
+import type { Scope } from './scope.ts';
+
+export type Predicate = (value: Maybe) => boolean;
+/** Tests what a path reached. With `expand`, an array also matches through any of its elements. */
+type Condition = (leaves: Maybe[], expand: boolean) => boolean;
+
+const LOGICAL: readonly string[] = ['$and', '$or', '$nor'];
+const NAN_KEY: string = keyOf(new Double(Number.NaN));
+
+export function isOperatorDoc(value: Maybe): value is Doc {
+  return isDoc(value) && isOperator(firstKey(value));
+}
+
+/** Compiles a query filter. Without a scope, `$expr` is not allowed. */
+export function compileFilter(filter: Doc, scope?: Scope): Predicate {
+  const tests: Predicate[] = [...filter].map(([name, operand]): Predicate => {
+    if (isOperator(name)) return compileTopLevel(name, operand, scope);
+    const parts: string[] = name.split('.');
+    const condition: Condition = compileCondition(operand);
+    return (value) => condition(leavesAt(value, parts), true);
+  });
+  return (value) => tests.every((test) => test(value));
+}
+
+/** Tests one array element, for `$elemMatch` and `$pull`: with operators as a value, otherwise as a document. */
+export function compileElementTest(spec: Doc, expand: boolean = false): Predicate {
+  if (isOperatorDoc(spec) && !LOGICAL.includes(firstKey(spec))) {
+    const condition: Condition = compileCondition(spec);
+    return (item) => condition([item], expand);
+  }
+  const test: Predicate = compileFilter(spec);
+  return (item) => (isDoc(item) ? test(item) : !expand && Array.isArray(item) && test(arrayAsDoc(item)));
+}
+
+function arrayAsDoc(items: Value[]): Doc {
+  return new Map(items.map((item, i) => [String(i), item]));
+}
+
+function compileTopLevel(name: string, operand: Value, scope: Scope | undefined): Predicate {
+  if (name === '$comment') return () => true;
+  if (name === '$expr') {
+    if (!scope) throw new DbError('BadValue', '$expr can only be applied to the top-level document');
+    const expression = compileExpression(operand, scope);
+    return (value) => isTruthy(expression(value as Doc));
+  }
+  if (!LOGICAL.includes(name)) throw unsupported(`the query operator ${name}`, 'BadValue');
+  if (!Array.isArray(operand) || operand.length === 0)
+    throw new DbError('BadValue', `${name} must be a nonempty array`);
+  const tests: Predicate[] = operand.map((item) => compileFilter(asDoc(item, `Each entry of ${name}`), scope));
+  if (name === '$and') return (value) => tests.every((test) => test(value));
+  return (value) => tests.some((test) => test(value)) === (name === '$or');
+}
+
+function compileCondition(spec: Value): Condition {
+  if (!isOperatorDoc(spec)) return any(oneOf([spec]));
+  return every([...spec].map(([name, operand]) => compileOperator(name, operand, spec)));
+}
+
+function compileOperator(name: string, operand: Value, siblings: Doc): Condition {
+  switch (name) {
+    case '$eq':
+      return any(equalsAny([operand]));
+    case '$ne':
+      return not(any(equalsAny([notRegex(name, operand)])));
+    case '$gt':
+    case '$gte':
+    case '$lt':
+    case '$lte':
+      return any(ordered(name, notRegex(name, operand)));
+    case '$in':
+      return any(oneOf(listOf(name, operand)));
+    case '$nin':
+      return not(any(oneOf(listOf(name, operand))));
+    case '$exists':
+      return (leaves) => leaves.some((leaf) => leaf !== undefined) === isTruthy(operand);
+    case '$type':
+      return any(ofType(Array.isArray(operand) ? operand : [operand]));
+    case '$regex':
+      return any(matchesRegex(operand, asString(siblings.get('$options') ?? '', '$options')));
+    case '$options':
+      if (!siblings.has('$regex')) throw new DbError('BadValue', '$options needs a $regex');
+      return () => true;
+    case '$mod':
+      return any(hasRemainder(asArray(operand, name)));
+    case '$size': {
+      const size: number = asInteger(operand, name, 0);
+      return (leaves) => leaves.some((leaf) => Array.isArray(leaf) && leaf.length === size);
+    }
+    case '$elemMatch': {
+      const test: Predicate = compileElementTest(asDoc(operand, name));
+      return (leaves) => leaves.some((leaf) => Array.isArray(leaf) && leaf.some(test));
+    }
+    case '$all': {
+      const items: Value[] = asArray(operand, name);
+      if (items.some((item) => isOperatorDoc(item) && firstKey(item) !== '$elemMatch')) {
+        throw new DbError('BadValue', 'no $ expressions in $all');
+      }
+      return items.length === 0 ? () => false : every(items.map(compileCondition));
+    }
+    case '$not':
+      if (!isOperatorDoc(operand) && !rawOf(operand, 'regex')) {
+        throw new DbError('BadValue', '$not needs a regex or a document of operators');
+      }
+      return not(compileCondition(operand));
+    default:
+      if (!name.startsWith('$')) throw new DbError('BadValue', `unknown operator: ${name}`);
+      throw unsupported(`the query operator ${name}`, 'BadValue');
+  }
+}
+
+function any(test: Predicate): Condition {
+  return (leaves, expand) => leaves.some((leaf) => (expand && Array.isArray(leaf) && leaf.some(test)) || test(leaf));
+}
+
+function every(conditions: Condition[]): Condition {
+  return (leaves, expand) => conditions.every((condition) => condition(leaves, expand));
+}
+
+function not(condition: Condition): Condition {
+  return (leaves, expand) => !condition(leaves, expand);
+}
+
+function notRegex(name: string, operand: Value): Value {
+  if (rawOf(operand, 'regex')) throw new DbError('BadValue', `Can't have a regex as the argument of ${name}`);
+  return operand;
+}
+
+function listOf(name: string, operand: Value): Value[] {
+  if (!Array.isArray(operand)) throw new DbError('BadValue', `${name} needs an array`);
+  if (operand.some(isOperatorDoc)) throw new DbError('BadValue', `cannot nest $ under ${name}`);
+  return operand;
+}
+
+export function equalsAny(values: Value[]): Predicate {
+  const keys: Set<string> = new Set(values.map(keyOf));
+  const ranks: Set<string> = new Set(values.map(rankOf));
+  return (value = null) => ranks.has(rankOf(value)) && keys.has(keyOf(value));
+}
+
+/** Like equalsAny, but a regular expression in the list is run. */
+export function oneOf(values: Value[]): Predicate {
+  const patterns: Predicate[] = values.filter((item) => rawOf(item, 'regex')).map((item) => matchesRegex(item, ''));
+  const equals: Predicate = equalsAny(values);
+  return (value) => equals(value) || patterns.some((test) => test(value));
+}
+
+/** Only values of the operand's own type compare, except against MinKey and MaxKey. NaN is only ever equal. */
+function ordered(name: string, operand: Value): Predicate {
+  const bound: string = keyOf(operand);
+  const acrossTypes: boolean = !!(rawOf(operand, 'minKey') ?? rawOf(operand, 'maxKey'));
+  const wanted: number = name.startsWith('$gt') ? 1 : -1;
+  return (value = null) => {
+    if (!acrossTypes && rankOf(value) !== bound[0]) return false;
+    const key: string = keyOf(value);
+    if (key === bound) return name.endsWith('e');
+    return (acrossTypes || (key !== NAN_KEY && bound !== NAN_KEY)) && compareKeys(key, bound) === wanted;
+  };
+}
+
+function ofType(names: Value[]): Predicate {
+  const types: number[] = names.flatMap((name): number[] => {
+    if (name === 'number') return [TYPES.int, TYPES.long, TYPES.double, TYPES.decimal];
+    const code: number = toNumber(name) === -1 ? TYPES.minKey : toNumber(name);
+    const known = Object.entries(TYPES).find(([alias, type]) => alias === name || type === code);
+    if (!known) throw new DbError('BadValue', `Unknown type for $type: ${show(name)}`);
+    return [known[1]];
+  });
+  return (value) => value !== undefined && types.includes(typeOf(value));
+}
+
+function matchesRegex(operand: Value, options: string): Predicate {
+  const [pattern = '', flags = ''] = rawOf(operand, 'regex')?.bytes.toString().split('\0') ?? [
+    asString(operand, '$regex'),
+  ];
+  if (flags && options) throw new DbError(51075, 'options set in both $regex and $options');
+  if (pattern.includes('\0')) throw new DbError('BadValue', 'Regular expression cannot contain an embedded null byte');
+  const regex: RegExp = compileRegex(pattern, flags || options);
+  return (value) => {
+    if (typeof value === 'string') return regex.test(value);
+    const symbol: Raw | undefined = rawOf(value, 'symbol');
+    if (symbol) return regex.test(symbol.bytes.subarray(4, -1).toString());
+    return rawOf(value, 'regex')?.bytes.toString() === `${pattern}\0${flags || options}\0`;
+  };
+}
+
+function hasRemainder(operands: Value[]): Predicate {
+  const whole = (value: Maybe): bigint | undefined => {
+    if (rawOf(value, 'decimal')) throw unsupported('$mod on a Decimal128');
+    if (typeof value === 'bigint') return value;
+    return isNumeric(value) && Number.isFinite(toNumber(value)) ? BigInt(Math.trunc(toNumber(value))) : undefined;
+  };
+  const [divisor, remainder] = operands.map(whole);
+  if (operands.length !== 2 || !divisor || remainder === undefined) {
+    throw new DbError('BadValue', 'malformed mod, needs a divisor other than 0 and a remainder');
+  }
+  return (value) => {
+    const number: bigint | undefined = whole(value);
+    return number !== undefined && number % divisor === remainder;
+  };
+}
+
+/** One operator on one path that every match must satisfy. */
+export interface Clause {
+  path: string;
+  operator: string;
+  operand: Value;
+  /** The `$options` of a `$regex`. */
+  options?: Maybe;
+}
+
+/** Flattens a valid filter's `$and`s. Other top-level operators, such as `$or`, come back with an empty path. */
+export function clausesOf(filter: Doc): Clause[] {
+  return [...filter].flatMap(([path, spec]): Clause[] => {
+    if (path === '$and') return (spec as Doc[]).flatMap(clausesOf);
+    if (isOperator(path)) return [{ path: '', operator: path, operand: spec }];
+    if (!isOperatorDoc(spec)) return [{ path, operator: rawOf(spec, 'regex') ? '$regex' : '$eq', operand: spec }];
+    const options: Maybe = spec.get('$options');
+    return [...spec]
+      .filter(([operator]) => operator !== '$options')
+      .map(([operator, operand]) => ({
+        path,
+        operator,
+        operand,
+        options: operator === '$regex' ? options : undefined,
+      }));
+  });
+}
+
+/** Tests a clause against what its path reached. */
+export function compileClause({ operator, operand, options }: Clause): (leaves: Maybe[]) => boolean {
+  const condition: Condition = compileOperator(operator, operand, doc({ $options: options }));
+  return (leaves) => condition(leaves, true);
+}

@@ -1,0 +1,64 @@
+import { UNDEFINED } from '../bson/order.ts';
+import { isDoc, type Maybe, type Value } from '../bson/values.ts';
+import { DbError } from '../errors.ts';
+
+const DBREF_FIELDS: readonly string[] = ['$ref', '$id', '$db'];
+
+export function isPosition(part: string): boolean {
+  return /^(0|[1-9]\d*)$/.test(part);
+}
+
+export function isOperator(name: string): boolean {
+  return name.startsWith('$') && !DBREF_FIELDS.includes(name);
+}
+
+/** Splits a path that must name plain fields. */
+export function fieldPath(path: string): string[] {
+  const parts: string[] = path.split('.');
+  if (parts.some((part) => part === '' || isOperator(part) || part.includes('\0'))) {
+    throw new DbError('BadValue', `"${path}" is not a field path: a part of it is empty or starts with "$"`);
+  }
+  return parts;
+}
+
+/** What a query path reaches, branching at arrays. A branch that lacks the field gives undefined. */
+export function leavesAt(value: Maybe, parts: readonly string[], from: number = 0, found: Maybe[] = []): Maybe[] {
+  const part: string | undefined = parts[from];
+  if (part === undefined) found.push(value);
+  else if (isDoc(value)) leavesAt(value.get(part), parts, from + 1, found);
+  else if (!Array.isArray(value)) found.push(undefined);
+  else {
+    const position: number = isPosition(part) ? Number(part) : -1;
+    for (const [i, item] of value.entries()) {
+      if (i === position) leavesAt(item, parts, from + 1, found);
+      if (isDoc(item) && (i !== position || item.has(part))) leavesAt(item, parts, from, found);
+    }
+  }
+  return found;
+}
+
+/** The values that stand for a path in a sort or an index: each array element, and null for what is missing. */
+export function keyValuesAt(value: Maybe, parts: readonly string[]): Value[] {
+  const values: Value[] = leavesAt(value, parts).flatMap((leaf) => {
+    if (!Array.isArray(leaf)) return [leaf ?? null];
+    return leaf.length > 0 ? leaf : [UNDEFINED];
+  });
+  return values.length > 0 ? values : [null];
+}
+
+/** Follows documents only, and stops at the first other value. `rest` is the part of the path not followed. */
+export function descend(start: Maybe, parts: readonly string[]): { value: Maybe; rest: string[] } {
+  let value: Maybe = start;
+  let depth: number = 0;
+  while (depth < parts.length && isDoc(value)) value = value.get(parts[depth++] as string);
+  return { value, rest: parts.slice(depth) };
+}
+
+/** A copy with the path set, or removed for undefined. Only the documents along the path are copied. */
+export function withPath(source: Maybe, [part = '', ...rest]: readonly string[], value: Maybe): Map<string, Value> {
+  const copy: Map<string, Value> = new Map(isDoc(source) ? source : []);
+  const next: Maybe = rest.length > 0 ? withPath(copy.get(part), rest, value) : value;
+  if (next === undefined) copy.delete(part);
+  else copy.set(part, next);
+  return copy;
+}

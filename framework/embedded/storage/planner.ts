@@ -1,0 +1,140 @@
+// An index only narrows where to look: the whole filter is still run on every document it gives. So a plan is right
+// as long as its ranges leave out no match, and it claims to be sorted only when it is.
+import { isTruthy } from '../bson/numbers.ts';
+import { compare, greaterKey, invert, keyOf, lesserKey, rankOf } from '../bson/order.ts';
+import { type Doc, rawOf, type Value } from '../bson/values.ts';
+import { type Clause, clausesOf, compileClause } from '../query/match.ts';
+import type { SortField } from '../query/sort.ts';
+import { type Index, MAX_KEY_BYTES, prefixOf } from './index-keys.ts';
+import { after, type KeyRange, under } from './store.ts';
+
+export interface Plan {
+  index: Index;
+  ranges: KeyRange[];
+  /** Whether the scan gives the order asked for, and in which direction it must run for that. */
+  sorted: boolean;
+  reverse: boolean;
+  score: number;
+}
+
+const MAX_COMBINATIONS: number = 10_000;
+const RANGE_OPERATORS: readonly string[] = ['$gt', '$gte', '$lt', '$lte'];
+
+/** The best use of any of the indexes, or undefined if reading the collection is as good. */
+export function choosePlan(indexes: Index[], filter: Doc, sort: SortField[]): Plan | undefined {
+  const clauses: Clause[] = clausesOf(filter);
+  return indexes
+    .filter((index) => covers(index, clauses))
+    .map((index) => planFor(index, clauses, sort))
+    .reduce<Plan | undefined>((best, plan) => (plan.score > (best?.score ?? 0) ? plan : best), undefined);
+}
+
+/** An array or a pattern matches through values other than its own key. */
+function isPlain(value: Value): boolean {
+  return !Array.isArray(value) && !rawOf(value, 'regex') && !rawOf(value, 'minKey') && !rawOf(value, 'maxKey');
+}
+
+function pointsOf({ operator, operand }: Clause): Value[] | undefined {
+  const values: Value[] | undefined =
+    operator === '$eq' ? [operand] : operator === '$in' ? (operand as Value[]) : undefined;
+  return values?.every(isPlain) ? values : undefined;
+}
+
+function isRange({ operator, operand }: Clause): boolean {
+  return RANGE_OPERATORS.includes(operator) && isPlain(operand);
+}
+
+function needsField(clause: Clause): boolean {
+  if (clause.operator === '$exists') return isTruthy(clause.operand);
+  return isRange(clause) ? clause.operand !== null : pointsOf(clause)?.includes(null) === false;
+}
+
+/** Whether every document that matches is sure to be in a sparse or partial index. */
+function covers({ sparse, partial, fields }: Index, clauses: Clause[]): boolean {
+  if (sparse) return clauses.some((clause) => fields.some(({ path }) => path === clause.path) && needsField(clause));
+  return !partial || clausesOf(partial.filter).every((needed) => clauses.some((clause) => implies(clause, needed)));
+}
+
+function implies(clause: Clause, needed: Clause): boolean {
+  if (clause.path !== needed.path) return false;
+  if (clause.operator === needed.operator && compare(clause.operand, needed.operand) === 0) return true;
+  if (needed.path === '' || !needsField(clause)) return false;
+  if (needed.operator === '$exists') return true;
+  // Equal numbers differ in type, so equality says nothing about a $type other than "string".
+  if (needed.operator === '$type' && needed.operand !== 'string') return false;
+  const test = compileClause(needed);
+  if (!isRange(clause)) return pointsOf(clause)?.every((value) => test([value])) ?? false;
+  return isRange(needed) && clause.operator[1] === needed.operator[1] && test([clause.operand]);
+}
+
+function planFor(index: Index, clauses: Clause[], sort: SortField[]): Plan {
+  let prefixes: string[] = [''];
+  let ranges: KeyRange[] | undefined;
+  let pinned: number = 0;
+  let matched: number = 0;
+  let usedArray: boolean = false;
+  for (const [i, field] of index.fields.entries()) {
+    // Different elements may satisfy different clauses, so only one clause on one array field may narrow the scan.
+    if (index.multikey[i] && usedArray) break;
+    usedArray ||= index.multikey[i] === true;
+    const own: Clause[] = clauses.filter(({ path }) => path === field.path);
+    const points: Value[] | undefined = own.map(pointsOf).find((values) => values !== undefined);
+    if (!points) {
+      const limits: Clause[] = own.filter(isRange).slice(0, index.multikey[i] ? 1 : undefined);
+      if (limits.length > 0)
+        ranges = prefixes.map((prefix) => intersect(limits.map((limit) => rangeOf(index, prefix, field, limit))));
+      break;
+    }
+    if (prefixes.length > 1 && prefixes.length * points.length > MAX_COMBINATIONS) break;
+    const keys: string[] = [...new Set(points.map((value) => directed(keyOf(value), field)))].sort();
+    prefixes = prefixes.flatMap((prefix) => keys.map((key) => prefix + key));
+    matched++;
+    if (prefixes.length <= 1) pinned++;
+  }
+  const reverse: boolean | undefined = directionFor(index, pinned, sort);
+  const sorted: boolean = reverse !== undefined;
+  const direct: boolean = index.unique && matched === index.fields.length;
+  const score: number = (direct ? 1000 : 0) + 4 * matched + (ranges ? 2 : 0) + (sorted ? 1 : 0);
+  return {
+    index,
+    ranges: ranges ?? prefixes.map((prefix) => under(prefixOf(index, prefix))),
+    sorted,
+    reverse: !!reverse,
+    score,
+  };
+}
+
+function directed(key: string, field: SortField): string {
+  return field.descending ? invert(key) : key;
+}
+
+/** From the operand to the end of its type. A bound too long for a key is cut, and then includes its own entries. */
+function rangeOf(index: Index, prefix: string, field: SortField, { operator, operand }: Clause): KeyRange {
+  const key: string = prefix + directed(keyOf(operand), field);
+  const bound: string = prefixOf(index, key);
+  const type: KeyRange = under(prefixOf(index, prefix + directed(rankOf(operand), field)));
+  const inclusive: boolean = operator.endsWith('e') || key.length > MAX_KEY_BYTES;
+  if (operator.startsWith('$gt') !== field.descending)
+    return { start: inclusive ? bound : after(bound), end: type.end };
+  return { start: type.start, end: inclusive ? after(bound) : bound };
+}
+
+function intersect(ranges: KeyRange[]): KeyRange {
+  return ranges.reduce((a, b) => ({
+    start: greaterKey(a.start, b.start),
+    end: lesserKey(a.end, b.end),
+  }));
+}
+
+/** Whether to scan in reverse to get the sort, which may skip leading fields pinned to one value; else undefined. */
+function directionFor(index: Index, pinned: number, sort: SortField[]): boolean | undefined {
+  const [first] = sort;
+  const start: number = index.fields.findIndex(({ path }) => path === first?.path);
+  if (!first || index.truncated || start < 0 || start > pinned) return undefined;
+  const reverse: boolean = first.descending !== index.fields[start]?.descending;
+  const fits: boolean = sort.every(({ path, descending }, i) => {
+    const field: SortField | undefined = index.fields[start + i];
+    return field?.path === path && !index.multikey[start + i] && (field.descending !== descending) === reverse;
+  });
+  return fits ? reverse : undefined;
+}

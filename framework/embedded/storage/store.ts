@@ -1,0 +1,176 @@
+import { open, type RootDatabase } from 'lmdb';
+import { DbError } from '../errors.ts';
+
+/** The first byte of every LMDB key. Keys are handled as strings of bytes, one a character. */
+export const SPACE = { nextId: '\x01', catalog: '\x02', counters: '\x03', records: '\x04', entries: '\x05' } as const;
+
+/** From `start` up to, but not including, `end`. */
+export interface KeyRange {
+  start: string;
+  end: string;
+}
+
+interface Write {
+  run(): void;
+  resolve(): void;
+  reject(error: unknown): void;
+}
+
+/** The least key above everything that starts with `prefix`. */
+export function after(prefix: string): string {
+  let last: number = prefix.length - 1;
+  while (prefix[last] === '\xff') last--;
+  return prefix.slice(0, last) + String.fromCharCode(prefix.charCodeAt(last) + 1);
+}
+
+export function under(prefix: string): KeyRange {
+  return { start: prefix, end: after(prefix) };
+}
+
+/** Ids and counts take six bytes, big-endian. */
+export function idKey(id: number): string {
+  const bytes: Buffer = Buffer.allocUnsafe(6);
+  bytes.writeUIntBE(id, 0, 6);
+  return bytes.toString('latin1');
+}
+
+function bytesOf(key: string): Buffer {
+  return Buffer.from(key, 'latin1');
+}
+
+/** An ordered map of bytes in LMDB, with transactions. Every method but `write` and `lock` is synchronous. */
+export class Store {
+  /** When the running command must give up, as a `performance.now()` time. */
+  deadline: number = Number.POSITIVE_INFINITY;
+  private readonly db: RootDatabase<Buffer, Buffer>;
+  private waiting: Write[] = [];
+  private snapshot: number = 0;
+
+  constructor(path: string) {
+    // Overlapping sync would let a commit return, and be read, before it is on the disk.
+    this.db = open({ path, noSubdir: true, encoding: 'binary', keyEncoding: 'binary', overlappingSync: false });
+    // A killed process leaves its reader slot behind, which would stop freed pages from being reused.
+    this.db.readerCheck();
+  }
+
+  /** Moves reads to the latest commit, whichever process made it. */
+  refresh(): void {
+    this.db.resetReadTxn();
+    this.snapshot++;
+  }
+
+  /**
+   * Runs `action` in a write transaction, and resolves once that is on the disk. The writes that arrive during one
+   * commit share the next, so the cost of a flush is spread over all waiting clients.
+   */
+  async write<T>(action: () => T): Promise<T> {
+    let result: T | undefined;
+    await new Promise<void>((resolve, reject) => {
+      const run = (): void => {
+        result = this.atomically(action);
+      };
+      if (this.waiting.push({ run, resolve, reject }) === 1) setImmediate(() => this.commit());
+    });
+    return result as T;
+  }
+
+  /** Within a write, undoes all of `action` if it throws. */
+  atomically<T>(action: () => T): T {
+    return this.db.transactionSync(action);
+  }
+
+  /** Holds the write lock, which other processes respect and which dies with its holder. For start-up only. */
+  async lock<T>(action: () => Promise<T>): Promise<T> {
+    let result: Promise<T> | undefined;
+    await this.db.transactionSync(() => {
+      result = action();
+      return result.catch(() => undefined);
+    });
+    return result as Promise<T>;
+  }
+
+  get(key: string): Buffer | undefined {
+    return this.db.getBinary(bytesOf(key));
+  }
+
+  put(key: string, value: Buffer = Buffer.alloc(0)): void {
+    this.db.putSync(bytesOf(key), value);
+  }
+
+  remove(key: string): void {
+    this.db.removeSync(bytesOf(key));
+  }
+
+  clear(range: KeyRange): void {
+    for (const key of this.keys(range)) this.remove(key);
+  }
+
+  /** Adds to a stored number, and gives the sum. */
+  add(key: string, amount: number): number {
+    const sum: number = this.number(key) + amount;
+    this.put(key, bytesOf(idKey(sum)));
+    return sum;
+  }
+
+  number(key: string): number {
+    return this.get(key)?.readUIntBE(0, 6) ?? 0;
+  }
+
+  /**
+   * Walks a range in chunks, and holds no LMDB cursor between them. An idle client cursor therefore pins no snapshot,
+   * which would make the file grow with every write. After a refresh, the walk goes on from the last key it gave.
+   */
+  *keys(range: KeyRange, reverse: boolean = false): Generator<string> {
+    let from: string = reverse ? range.end : range.start;
+    let exclusiveStart: boolean = reverse;
+    const end: Buffer = bytesOf(reverse ? range.start : range.end);
+    for (let limit = 32; range.start < range.end; limit = Math.min(limit * 2, 256)) {
+      if (performance.now() > this.deadline) throw new DbError('MaxTimeMSExpired', 'operation exceeded time limit');
+      const snapshot: number = this.snapshot;
+      const chunk: string[] = [];
+      for (const key of this.db.getKeys({
+        start: bytesOf(from),
+        end,
+        reverse,
+        limit,
+        exclusiveStart,
+        inclusiveEnd: reverse,
+      })) {
+        chunk.push(key.toString('latin1'));
+      }
+      for (from of chunk) {
+        yield from;
+        if (snapshot !== this.snapshot) break;
+      }
+      if (chunk.length < limit && snapshot === this.snapshot) return;
+      exclusiveStart = true;
+    }
+  }
+
+  async close(): Promise<void> {
+    this.commit();
+    await this.db.close();
+  }
+
+  private commit(): void {
+    const writes: Write[] = this.waiting;
+    if (writes.length === 0) return;
+    this.waiting = [];
+    // Even an error waits for the commit: a duplicate key may be the duplicate of a write that is not yet durable.
+    const failures: Map<Write, unknown> = new Map();
+    try {
+      this.db.transactionSync(() => {
+        for (const write of writes) {
+          try {
+            write.run();
+          } catch (error) {
+            failures.set(write, error);
+          }
+        }
+      });
+    } catch (error) {
+      for (const write of writes) failures.set(write, error);
+    }
+    for (const write of writes) failures.has(write) ? write.reject(failures.get(write)) : write.resolve();
+  }
+}

@@ -1,0 +1,99 @@
+/** The messages on the socket. docs/protocol.md describes them with examples. */
+import type { ErrorBody } from './errors.ts';
+
+export const PROTOCOL_VERSION = 1;
+export const SOCKET_PATH = '/primus';
+
+/** Why the server closes a socket, with the WebSocket close code. The name is sent as the close reason. */
+export const CLOSE_CODES = {
+  binary_frame: 1003,
+  invalid_utf8: 1007,
+  too_large: 1009,
+  protocol_error: 1002,
+  shutting_down: 1012,
+  try_again: 1013,
+  unsupported_version: 4000,
+  superseded: 4001,
+  slow_reader: 4002,
+} as const;
+
+export type CloseReason = keyof typeof CLOSE_CODES;
+
+export interface RequestMessage {
+  seq: number;
+  route: string;
+  data?: unknown;
+  /**
+   * The client cannot tell reads from writes. Where only a read may safely run, it sets this to the code
+   * with which the server must refuse a write.
+   */
+  noWrite?: 'outcome_unknown' | 'not_sent';
+}
+
+export interface Resume {
+  secret: string;
+  /** From the last welcome. A copy of the link that is older than this is not trusted. */
+  epoch: number;
+  /** Counts the client's hellos, so that a delayed one cannot take the link from a newer socket. */
+  attempt: number;
+  /** How many pushes the client has received. */
+  pushes: number;
+  /** The requests that were sent and are still unanswered. */
+  open: number[];
+}
+
+export interface Hello {
+  hello: number;
+  token?: string;
+  resume?: Resume;
+}
+
+/** Frees the stored replies named, and the first `pushes` pushes. */
+export interface Ack {
+  ack: number[];
+  pushes: number;
+}
+
+export type ClientMessage = RequestMessage | Hello | Ack | { cancel: number } | { ping: true } | { bye: true };
+
+/** Why a link's user changed: its own request did it, or something outside the order of its requests. */
+export type AuthReason = 'request' | 'expired' | 'revoked';
+
+export interface Auth<User = unknown> {
+  user: User | null;
+  token?: string;
+  reason: AuthReason;
+}
+
+export interface Welcome {
+  welcome: number;
+  secret: string;
+  epoch: number;
+  resumed: boolean;
+  /** How many pushes precede the next one. More than the client has received means that some are lost. */
+  pushes: number;
+  auth: Auth;
+  maxFrameBytes: number;
+}
+
+export interface ReplyMessage {
+  /** Null where the message being refused had no usable seq. */
+  seq: number | null;
+  status: number;
+  data?: unknown;
+  error?: ErrorBody;
+}
+
+export type GapReason = 'link_lost' | 'overflow' | 'cluster';
+
+/** The messages that are counted, stored and replayed in order. */
+export type PushMessage = { data: unknown } | { gap: GapReason };
+
+export type ServerMessage =
+  | ReplyMessage
+  | PushMessage
+  | Welcome
+  | { seq: number; progress: unknown }
+  | { auth: Auth }
+  | { pong: true }
+  | { drain: true };

@@ -1,0 +1,40 @@
+import type { IncomingMessage } from 'node:http';
+import type { Logger } from 'pino';
+import type { Clock } from '../clock.ts';
+import type { RequestError } from '../protocol/errors.ts';
+import type { Services } from '../services.ts';
+import type { RouteTable } from './route-table.ts';
+import type { SignedInUser } from './types.ts';
+
+/** Who a caller is signed in as, and until when. */
+export interface Identity {
+  readonly user: SignedInUser;
+  readonly token: string;
+  readonly expiresAt: number;
+}
+
+/** Whoever sent a request. Each transport has its own; this is all that the router knows of it. */
+export interface Caller {
+  readonly id: string;
+  readonly request: IncomingMessage;
+  readonly locals: Record<string, unknown>;
+  readonly identity: Identity | undefined;
+  changeUser(identity: Identity | undefined): void;
+  push(json: string): void;
+  progress(seq: number, json: string): void;
+}
+
+/** The parts of the app that running a request takes. */
+export interface Runtime {
+  readonly routes: RouteTable;
+  readonly clock: Clock;
+  readonly log: Logger;
+  readonly services: Services;
+  readonly requestTimeout: number;
+  /** Whether a client may see the message of an unexpected error. */
+  readonly exposeErrors: boolean;
+  /** The one way in which a value becomes JSON for a client. */
+  serialise(value: unknown): string | undefined;
+  /** Recognises a library's errors that are the client's doing. */
+  translate(error: unknown): RequestError | undefined;
+}

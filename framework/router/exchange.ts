@@ -1,0 +1,156 @@
+import type { Timer } from '../clock.ts';
+import { RequestError } from '../protocol/errors.ts';
+import type { Caller, Runtime } from './caller.ts';
+import { type Run, runChain } from './chain.ts';
+import { failure, refusal } from './failures.ts';
+import type { Route } from './route.ts';
+import type { Match } from './route-table.ts';
+import { MessageSpark, RoutedMessage } from './spark.ts';
+import type { Message, Spark, Step } from './types.ts';
+
+/** How a request ended. `json` is the data of a response, or the body of an error. */
+export interface Outcome {
+  readonly status: number;
+  readonly failed: boolean;
+  readonly json: string | undefined;
+}
+
+export interface Recipient {
+  /** Called exactly once for each exchange. */
+  settled(exchange: Exchange, outcome: Outcome): void;
+}
+
+export interface Incoming {
+  seq: number;
+  route: string;
+  data?: unknown;
+}
+
+export function failedWith(runtime: Runtime, error: RequestError): Outcome {
+  return { status: error.status, failed: true, json: runtime.serialise(error.toJSON()) };
+}
+
+/** One request from its arrival to its one reply. All that belongs to a single message lives here. */
+export class Exchange implements Run {
+  readonly runtime: Runtime;
+  readonly caller: Caller;
+  readonly seq: number;
+  readonly route: Route;
+  readonly chain: readonly Step[];
+  readonly spark: Spark;
+  readonly message: Message;
+  state: 'waiting' | 'running' | 'settled' = 'waiting';
+  /** Set by `spark.status`. */
+  status: number | undefined;
+  readonly #recipient: Recipient;
+  #deadline: Timer | undefined;
+  #abort: AbortController | undefined;
+
+  constructor(runtime: Runtime, caller: Caller, recipient: Recipient, incoming: Incoming, match: Match) {
+    this.runtime = runtime;
+    this.caller = caller;
+    this.seq = incoming.seq;
+    this.route = match.route;
+    this.chain = match.chain;
+    this.spark = new MessageSpark(this);
+    this.message = new RoutedMessage(this, incoming, match.params);
+    this.#recipient = recipient;
+  }
+
+  get signal(): AbortSignal {
+    this.#abort ??= new AbortController();
+    return this.#abort.signal;
+  }
+
+  get timeout(): number {
+    return this.route.timeout ?? this.runtime.requestTimeout;
+  }
+
+  start(): void {
+    this.state = 'running';
+    MessageSpark.begin(this.spark);
+    runChain(this);
+  }
+
+  /** Call once the request has had its chance to finish at once: most do, and need no timer. */
+  watchDeadline(): void {
+    if (this.state === 'settled') return;
+    this.#deadline = this.runtime.clock.after(this.timeout, () => {
+      const error = new RequestError('timeout', `${this.message.route} was not answered in ${this.timeout} ms`);
+      this.runtime.log.warn({ route: this.route.pattern.text }, 'A request was not answered by its deadline');
+      this.fail(error);
+      this.#signalAbort(error);
+    });
+  }
+
+  /** The caller gave up. The step under way is told, and keeps its place among the writes until it ends. */
+  cancel(): void {
+    if (this.state === 'settled') return;
+    const error = new RequestError('aborted', 'The request was aborted');
+    if (this.state === 'waiting') this.fail(error);
+    this.#signalAbort(error);
+  }
+
+  mayContinue(): boolean {
+    if (this.state !== 'settled' && this.#abort?.signal.aborted) this.fail(this.#abort.signal.reason);
+    return this.state !== 'settled';
+  }
+
+  conclude(value: unknown): void {
+    if (this.state !== 'settled') this.respond(value);
+  }
+
+  respond(data: unknown): void {
+    if (this.#isAnswered()) return;
+    const status = this.status ?? 200;
+    // A status of 400 or more always rejects, so that a client need not look in two places.
+    if (status >= 400) return this.refuse(data);
+    let json: string | undefined;
+    try {
+      json = this.runtime.serialise(data);
+    } catch (error) {
+      return this.fail(error);
+    }
+    this.#settle({ status, failed: false, json });
+  }
+
+  refuse(data: unknown): void {
+    if (this.#isAnswered()) return;
+    this.fail(refusal(this.runtime, data, this.status !== undefined && this.status >= 400 ? this.status : undefined));
+  }
+
+  fail(thrown: unknown): void {
+    const reason: unknown = this.#abort?.signal.reason;
+    const error = failure(this.runtime, causedBy(thrown, reason) ? reason : thrown, this.route.pattern.text);
+    if (this.state === 'settled') return;
+    let outcome: Outcome;
+    try {
+      outcome = failedWith(this.runtime, error);
+    } catch (unserialisable) {
+      outcome = failedWith(this.runtime, failure(this.runtime, unserialisable, this.route.pattern.text));
+    }
+    this.#settle(outcome);
+  }
+
+  #isAnswered(): boolean {
+    if (this.state !== 'settled') return false;
+    this.runtime.log.warn({ route: this.route.pattern.text }, 'A request that already had its reply was sent another');
+    return true;
+  }
+
+  #settle(outcome: Outcome): void {
+    this.state = 'settled';
+    this.#deadline?.close();
+    this.#recipient.settled(this, outcome);
+  }
+
+  #signalAbort(reason: RequestError): void {
+    this.#abort ??= new AbortController();
+    this.#abort.abort(reason);
+  }
+}
+
+/** Node's own functions wrap a signal's reason in an AbortError. */
+function causedBy(thrown: unknown, reason: unknown): boolean {
+  return reason !== undefined && thrown instanceof Error && thrown.cause === reason;
+}

@@ -1,0 +1,49 @@
+import { invalidInput } from '../protocol/errors.ts';
+import type { Message, Step } from './types.ts';
+
+interface Issue {
+  readonly message: string;
+  readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
+}
+
+type Outcome<Output> = { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
+
+/** The part of the Standard Schema interface that Sparkgap uses. zod, Valibot and ArkType all have it. */
+export interface Schema<Input = unknown, Output = Input> {
+  readonly '~standard': {
+    readonly validate: (value: unknown) => Outcome<Output> | Promise<Outcome<Output>>;
+    readonly types?: { readonly input: Input; readonly output: Output } | undefined;
+  };
+}
+
+export function isSchema(value: unknown): value is Schema {
+  return typeof (value as Schema | undefined)?.['~standard']?.validate === 'function';
+}
+
+/** Enough for any form, while a list of a million bad items still gets a short reply. */
+const MAX_FIELDS = 100;
+
+/** The step that replaces `message.data` with what the schema makes of it. */
+export function validateInput(schema: Schema): Step {
+  const standard = schema['~standard'];
+  return (_spark, message) => {
+    const outcome = standard.validate(message.data);
+    return outcome instanceof Promise ? outcome.then((late) => accept(late, message)) : accept(outcome, message);
+  };
+}
+
+function accept(outcome: Outcome<unknown>, message: Message): void {
+  message.data = validated(outcome);
+}
+
+/** The value of a validation, or the `invalid_input` error with the first message for each field. */
+export function validated<Output>(outcome: Outcome<Output>): Output {
+  if (!outcome.issues) return outcome.value;
+  const fields = new Map<string, string>();
+  for (const { path = [], message } of outcome.issues) {
+    const field = Array.from(path, (part) => String(typeof part === 'object' ? part.key : part)).join('.');
+    if (!fields.has(field)) fields.set(field, message);
+    if (fields.size === MAX_FIELDS) break;
+  }
+  throw invalidInput(Object.fromEntries(fields));
+}

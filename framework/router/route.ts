@@ -1,0 +1,54 @@
+import { LONGEST_WAIT } from '../clock.ts';
+import { SetupError } from '../setup-error.ts';
+import { isSchema, type Schema } from './input.ts';
+import type { Pattern, Rules } from './pattern.ts';
+import type { Step } from './types.ts';
+
+export interface RouteOptions {
+  /** The route changes nothing, so it may run at once, and again. Every other route is a write. */
+  read?: boolean;
+  /** Lets a write run beside the same client's other writes. */
+  concurrent?: boolean;
+  /** The route signs in or out: whatever was sent after it waits for it, reads too. */
+  changesUser?: boolean;
+  /** A Standard Schema for `message.data`. */
+  input?: Schema;
+  rules?: Rules;
+  /** Among routes that match, the highest wins. The default is 0. */
+  priority?: number;
+  /** Milliseconds until the request gets a 504, in place of the `requestTimeout` setting. */
+  timeout?: number;
+}
+
+export interface Route {
+  readonly pattern: Pattern;
+  readonly steps: readonly Step[];
+  readonly read: boolean;
+  /** Waits for the client's earlier writes. */
+  readonly ordered: boolean;
+  readonly changesUser: boolean;
+  readonly input: Schema | undefined;
+  readonly timeout: number | undefined;
+}
+
+const OPTIONS = ['read', 'concurrent', 'changesUser', 'input', 'rules', 'priority', 'timeout'];
+
+/** Checks what `addRoute` was given. */
+export function defineRoute(pattern: Pattern, steps: readonly Step[], options: RouteOptions): Route {
+  const fail = (problem: string): never => {
+    throw new SetupError(`Route "${pattern.text}" ${problem}`);
+  };
+  if (typeof options !== 'object') fail('takes its steps as one array, and then its options: [guard, controller], {}.');
+  const { read = false, concurrent = false, changesUser = false, input, timeout } = options;
+  const unknown = Object.keys(options).find((name) => !OPTIONS.includes(name));
+  const missing = steps.findIndex((step) => typeof step !== 'function');
+  if (unknown) fail(`has the unknown option "${unknown}". The options are ${OPTIONS.join(', ')}.`);
+  if (steps.length === 0) fail('has no steps. Give it a controller.');
+  if (missing >= 0) fail(`has ${String(steps[missing])} as step ${missing + 1}, where a function belongs.`);
+  if (input !== undefined && !isSchema(input)) fail('has an input that is not a Standard Schema, such as a zod one.');
+  if (changesUser && (read || concurrent)) fail('changes the user, so it can be neither a read nor concurrent.');
+  if (timeout !== undefined && !(timeout > 0 && timeout <= LONGEST_WAIT)) {
+    fail(`needs a timeout from 1 to ${LONGEST_WAIT} milliseconds, not ${timeout}.`);
+  }
+  return { pattern, steps, read, ordered: !read && !concurrent, changesUser, input, timeout };
+}

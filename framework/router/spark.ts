@@ -1,0 +1,114 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Services } from '../services.ts';
+import type { Identity } from './caller.ts';
+import type { Exchange, Incoming } from './exchange.ts';
+import type { Params } from './pattern.ts';
+import type { Message, Sent, SignedInUser, Spark, SparkRequest } from './types.ts';
+
+export class RoutedMessage implements Message {
+  readonly seq: number;
+  readonly route: string;
+  data: unknown;
+  readonly params: Params;
+  readonly #exchange: Exchange;
+
+  constructor(exchange: Exchange, { seq, route, data = {} }: Incoming, params: Params) {
+    this.seq = seq;
+    this.route = route;
+    this.data = data;
+    this.params = params;
+    this.#exchange = exchange;
+  }
+
+  get signal(): AbortSignal {
+    return this.#exchange.signal;
+  }
+
+  static exchangeOf(message: unknown): Exchange | undefined {
+    return message instanceof RoutedMessage ? message.#exchange : undefined;
+  }
+}
+
+const SENT = undefined as never;
+
+/** Each message gets a spark of its own, which is why two on one socket cannot see each other's request or status. */
+export class MessageSpark implements Spark {
+  readonly #exchange: Exchange;
+  #user: SignedInUser | undefined;
+  #request: SparkRequest | undefined;
+
+  constructor(exchange: Exchange) {
+    this.#exchange = exchange;
+  }
+
+  /** Fixes the user as the chain starts, so that a later sign-in cannot change it under a running request. */
+  static begin(spark: Spark): void {
+    const own = spark as MessageSpark;
+    own.#user = own.#exchange.caller.identity?.user;
+  }
+
+  /** Signs the sender in, or out. */
+  static changeUser(spark: Spark, identity: Identity | undefined): void {
+    const { route, caller, state } = (spark as MessageSpark).#exchange;
+    if (!route.changesUser) {
+      throw new Error(`Route "${route.pattern.text}" signs in or out, so declare it with { changesUser: true }.`);
+    }
+    if (state === 'settled') throw new Error(`Route "${route.pattern.text}" must sign in or out before its reply.`);
+    caller.changeUser(identity);
+    spark.request.user = identity?.user;
+  }
+
+  get id(): string {
+    return this.#exchange.caller.id;
+  }
+
+  get request(): SparkRequest {
+    if (this.#request === undefined) {
+      this.#request = Object.create(this.#exchange.caller.request) as SparkRequest;
+      this.#request.user = this.#user;
+    }
+    return this.#request;
+  }
+
+  get headers(): IncomingHttpHeaders {
+    return this.#exchange.caller.request.headers;
+  }
+
+  get locals(): Record<string, unknown> {
+    return this.#exchange.caller.locals;
+  }
+
+  get server(): Services {
+    return this.#exchange.runtime.services;
+  }
+
+  status(code: number): this {
+    if (!Number.isInteger(code) || code < 200 || code > 599) {
+      throw new RangeError(`spark.status() takes a whole number from 200 to 599, not ${code}.`);
+    }
+    this.#exchange.status = code;
+    return this;
+  }
+
+  response<Data>(data?: Data, message?: Message<unknown, unknown>): Sent<Data> {
+    const { caller, runtime } = this.#exchange;
+    if (message === undefined) caller.push(runtime.serialise(data) ?? 'null');
+    else this.#exchangeOf(message).respond(data);
+    return SENT;
+  }
+
+  error(data?: unknown, message?: Message<unknown, unknown>): Sent<never> {
+    this.#exchangeOf(message).refuse(data);
+    return SENT;
+  }
+
+  progress(value: unknown, message?: Message<unknown, unknown>): void {
+    const { caller, runtime, seq, state } = this.#exchangeOf(message);
+    if (state !== 'settled') caller.progress(seq, runtime.serialise(value) ?? 'null');
+  }
+
+  /** A message that was kept from another chain names its own request; a copy or none means this spark's. */
+  #exchangeOf(message: unknown): Exchange {
+    return RoutedMessage.exchangeOf(message) ?? this.#exchange;
+  }
+}

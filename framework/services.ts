@@ -1,0 +1,10 @@
+import type { Logger } from 'pino';
+import type { Accounts } from './accounts/accounts.ts';
+import type { Settings } from './settings/schema.ts';
+
+/** The running app, as its own code sees it: `spark.server`, and the last argument of a route file. */
+export interface Services {
+  readonly settings: Settings;
+  readonly log: Logger;
+  readonly accounts: Accounts;
+}

@@ -1,0 +1,126 @@
+import Q from 'q';
+import { RequestError } from '../protocol/errors.ts';
+import type { Auth, GapReason, PushMessage } from '../protocol/messages.ts';
+import type { DialOptions } from './dialler.ts';
+import { Emitter } from './emitter.ts';
+import { Link, type State } from './link.ts';
+import { notSent, type RequestOptions } from './requests.ts';
+import { TokenStorage } from './token-storage.ts';
+
+export interface ConnectOptions extends DialOptions {
+  /** Signs in with a token from `/auth/signin`. */
+  token?: string;
+  /** The default deadline of a request, in milliseconds: 30,000 unless set. */
+  timeout?: number;
+}
+
+/** The signed-in user, as the server serialises it. */
+export interface ClientUser {
+  _id: string;
+  username: string;
+  displayName: string;
+  email: string;
+}
+
+export interface ClientEvents {
+  /** A push. */
+  data: { data: unknown };
+  /** Pushes were lost, so what they kept current should be fetched again. */
+  gap: { reason: GapReason };
+  state: State;
+  user: ClientUser | null;
+}
+
+/** A link to a Sparkgap server. `connect` makes one. */
+export class Client extends Emitter<ClientEvents> {
+  user: ClientUser | null = null;
+  /** Why the last socket was lost, where that is known: `slow_reader`, say, or a refused upgrade. */
+  lastError: string | undefined;
+  readonly #link: Link;
+  readonly #timeout: number;
+  readonly #storage: TokenStorage;
+  readonly #ready = Q.defer<void>();
+
+  constructor(url: URL, options: ConnectOptions) {
+    super();
+    this.#timeout = options.timeout ?? 30_000;
+    this.#storage = new TokenStorage(url);
+    this.#link = new Link(url, options, options.token ?? this.#storage.read(), {
+      state: (state, reason) => this.#stateChanged(state, reason),
+      auth: (auth) => this.#authChanged(auth),
+      push: (message) => this.#pushed(message),
+    });
+  }
+
+  get state(): State {
+    return this.#link.state;
+  }
+
+  get token(): string | undefined {
+    return this.#link.token;
+  }
+
+  /** Resolves on first being online, when `user` is known, or on being ended before that. */
+  get ready(): Q.Promise<void> {
+    return this.#ready.promise;
+  }
+
+  /**
+   * Sends a request, as soon as there is a connection. The promise settles once, by its deadline.
+   *
+   * ```ts
+   * const note = await primus.request('/note/create', { title: 'Hello' });
+   * ```
+   */
+  request<Reply = unknown>(route: string, data?: unknown, options: RequestOptions = {}): Q.Promise<Reply> {
+    if (typeof route !== 'string') return Q.reject(new RequestError('bad_request', `${route} is not a route's path`));
+    if (this.state === 'ended') return Q.reject(notSent(route, 'the client has been ended'));
+    const promise = this.#link.requests.add({ route, data }, options.timeout ?? this.#timeout, options.signal);
+    this.#link.flushSoon();
+    return promise as Q.Promise<Reply>;
+  }
+
+  /** Closes the link for good. Requests that are still open reject. */
+  end(): void {
+    this.#link.end('the client has been ended');
+  }
+
+  #stateChanged(state: State, reason: string | undefined): void {
+    if (state === 'offline') this.lastError = reason || undefined;
+    if (state === 'online' || state === 'ended') this.#ready.resolve();
+    this.emit('state', state);
+  }
+
+  #authChanged({ user, token }: Auth): void {
+    this.#storage.write(token);
+    if (JSON.stringify(user) === JSON.stringify(this.user)) return;
+    this.user = user as ClientUser | null;
+    this.emit('user', this.user);
+  }
+
+  #pushed(message: PushMessage): void {
+    if ('gap' in message) this.emit('gap', { reason: message.gap });
+    else this.emit('data', message);
+  }
+}
+
+/**
+ * Connects to a Sparkgap server, and stays connected until `end()`. In a page the URL is optional.
+ *
+ * ```ts
+ * const primus = connect('http://localhost:3000');
+ * ```
+ */
+export function connect(url?: string, options: ConnectOptions = {}): Client {
+  const page = typeof location === 'undefined' ? undefined : location.origin;
+  let address: URL | undefined;
+  try {
+    address = new URL(url ?? '/', page);
+  } catch {
+    // Refused below, with an example.
+  }
+  if (!address || !/^(http|ws)s?:$/.test(address.protocol)) {
+    throw new TypeError(`connect() needs the server's URL, such as "http://localhost:3000", not ${url}.`);
+  }
+  return new Client(address, options);
+}

@@ -1,0 +1,175 @@
+import {
+  type Auth,
+  type Hello,
+  PROTOCOL_VERSION,
+  type PushMessage,
+  type ServerMessage,
+  type Welcome,
+} from '../protocol/messages.ts';
+import { endOfTurn, toFrames } from './batch.ts';
+import { Dialler, type DialOptions } from './dialler.ts';
+import { Requests, type RequestsOwner } from './requests.ts';
+
+export type State = 'connecting' | 'online' | 'offline' | 'ended';
+
+export interface LinkEvents {
+  state(state: State, reason?: string): void;
+  auth(auth: Auth): void;
+  push(message: PushMessage): void;
+}
+
+/** Replies and pushes are acknowledged in bulk: after this many milliseconds, or this many of them. */
+const ACK_DELAY = 100;
+const ACK_EVERY = 64;
+
+/** The client's half of a link: it greets each new socket, resumes, and only then sends what waits. */
+export class Link implements RequestsOwner {
+  readonly requests: Requests = new Requests(this);
+  state: State = 'connecting';
+  token: string | undefined;
+  readonly #events: LinkEvents;
+  readonly #dialler: Dialler;
+  #welcome: Welcome | undefined;
+  #attempt = 0;
+  #pushes = 0;
+  #acknowledgedPushes = 0;
+  #replies: number[] = [];
+  #cancels: string[] = [];
+  #ackTimer: ReturnType<typeof setTimeout> | undefined;
+  #flushing = false;
+  /** The server is stopping, and should be sent nothing new. */
+  #draining = false;
+
+  constructor(url: URL, options: DialOptions, token: string | undefined, events: LinkEvents) {
+    this.token = token;
+    this.#events = events;
+    this.#dialler = new Dialler(url, options, {
+      dialling: () => this.#become('connecting'),
+      open: () => this.#dialler.send(JSON.stringify(this.#hello())),
+      message: (message) => this.#receive(message),
+      lost: (reason) => this.#lost(reason),
+      expectsAnswer: () => this.requests.inFlight > 0,
+    });
+  }
+
+  get isOnline(): boolean {
+    return this.state === 'online';
+  }
+
+  /** Sends what is due at the end of this turn, in one frame. */
+  flushSoon(): void {
+    if (this.#flushing || !this.isOnline) return;
+    this.#flushing = true;
+    endOfTurn(() => this.#flush());
+  }
+
+  /** While offline there is nothing to send: the next hello leaves the seq out, which says the same. */
+  abandoned(seq: number): void {
+    if (this.isOnline) this.#cancels.push(`{"cancel":${seq}}`);
+    this.flushSoon();
+  }
+
+  end(why: string): void {
+    if (this.state === 'ended') return;
+    if (this.isOnline) this.#dialler.send('{"bye":true}');
+    this.#dialler.stop(!this.isOnline);
+    clearTimeout(this.#ackTimer);
+    this.requests.rejectAll(why);
+    this.#become('ended', why);
+  }
+
+  #hello(): Hello {
+    const hello: Hello = { hello: PROTOCOL_VERSION, token: this.token };
+    if (this.#welcome) {
+      const { secret, epoch } = this.#welcome;
+      hello.resume = { secret, epoch, attempt: ++this.#attempt, pushes: this.#pushes, open: this.requests.open };
+    }
+    return hello;
+  }
+
+  #receive(message: ServerMessage): void {
+    if ('welcome' in message) return this.#welcomed(message);
+    // Until the welcome the server takes this for a plain socket. What matters of that will be replayed.
+    if (!this.isOnline) return;
+    if ('status' in message) {
+      this.requests.answer(message);
+      if (message.seq !== null) this.#replies.push(message.seq);
+      this.#acknowledgeSoon();
+    } else if ('progress' in message) {
+      this.requests.progress(message.seq, message.progress);
+    } else if ('auth' in message) {
+      this.#authChanged(message.auth);
+    } else if ('drain' in message) {
+      this.#draining = true;
+    } else if (!('pong' in message)) {
+      this.#pushes++;
+      this.#acknowledgeSoon();
+      this.#events.push(message);
+    }
+    if (this.#draining) this.flushSoon();
+  }
+
+  #welcomed(welcome: Welcome): void {
+    const wasLost = this.#welcome !== undefined && !welcome.resumed;
+    const missed = welcome.resumed && welcome.pushes > this.#pushes;
+    this.#welcome = welcome;
+    this.#pushes = this.#acknowledgedPushes = welcome.pushes;
+    this.#dialler.established();
+    if (wasLost) this.requests.linkLost();
+    this.#authChanged(welcome.auth);
+    this.#become('online');
+    this.flushSoon();
+    if (wasLost || missed) this.#events.push({ gap: wasLost ? 'link_lost' : 'overflow' });
+  }
+
+  #authChanged(auth: Auth): void {
+    // A change that the client asked for has its place among the requests. Any other catches them unawares.
+    if (auth.reason !== 'request' && this.token !== undefined && !auth.user) this.requests.userLost();
+    this.token = auth.token;
+    this.#events.auth(auth);
+  }
+
+  #lost(reason: string): void {
+    if (reason === 'unsupported_version') return this.end('the server speaks another version of the protocol');
+    this.#draining = false;
+    this.#replies = [];
+    this.#cancels = [];
+    this.requests.rewind();
+    this.#become('offline', reason);
+  }
+
+  #become(state: State, reason?: string): void {
+    if (this.state === state || this.state === 'ended') return;
+    this.state = state;
+    this.#events.state(state, reason);
+  }
+
+  #acknowledgeSoon(): void {
+    if (this.#unacknowledged() >= ACK_EVERY) this.flushSoon();
+    this.#ackTimer ??= setTimeout(() => {
+      this.#ackTimer = undefined;
+      this.#flush(true);
+    }, ACK_DELAY);
+  }
+
+  #unacknowledged(): number {
+    return this.#replies.length + this.#pushes - this.#acknowledgedPushes;
+  }
+
+  #flush(mustAcknowledge = false): void {
+    this.#flushing = false;
+    if (!this.isOnline || !this.#welcome) return;
+    const { maxFrameBytes } = this.#welcome;
+    const messages = this.#cancels.concat(this.#draining ? [] : this.requests.takeDue(maxFrameBytes));
+    const isLeaving = this.#draining && this.requests.inFlight === 0;
+    this.#cancels = [];
+    if (this.#unacknowledged() >= (mustAcknowledge || isLeaving ? 1 : ACK_EVERY)) {
+      // Last, so that a request which is being sent again still finds its stored reply.
+      do messages.push(JSON.stringify({ ack: this.#replies.splice(0, ACK_EVERY), pushes: this.#pushes }));
+      while (this.#replies.length > 0);
+      this.#acknowledgedPushes = this.#pushes;
+    }
+    for (const frame of toFrames(messages, maxFrameBytes)) this.#dialler.send(frame);
+    if (isLeaving) this.#dialler.redial('shutting_down', false);
+  }
+}

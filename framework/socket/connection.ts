@@ -1,0 +1,159 @@
+import type { IncomingMessage } from 'node:http';
+import type { Duplex } from 'node:stream';
+import type { PrimusSpark } from 'primus';
+import type { WebSocket } from 'ws';
+import { RequestError } from '../protocol/errors.ts';
+import { inspect, isCount, isRecord } from '../protocol/inspect.ts';
+import { CLOSE_CODES, type CloseReason, PROTOCOL_VERSION } from '../protocol/messages.ts';
+import { isAck, isHello, readRequest } from './envelope.ts';
+import type { Line, Link } from './link.ts';
+import type { Links } from './links.ts';
+import { Outbox, type OutboxOwner, type Postman } from './outbox.ts';
+
+/** What a browser closes with when its tab is closed or leaves the page. */
+const GOING_AWAY = 1001;
+
+export interface Sockets {
+  webSocket: WebSocket;
+  socket: Duplex;
+  spark: PrimusSpark;
+  request: IncomingMessage;
+}
+
+/** One socket. It turns frames into checked messages for its link, and carries what the link sends. */
+export class Connection implements Line, OutboxOwner {
+  readonly request: IncomingMessage;
+  readonly outbox: Outbox;
+  /** Absent between a hello and its welcome, and once the socket has closed. */
+  link: Link | undefined;
+  /** Whether anything has arrived since the last heartbeat. */
+  alive = true;
+  #state: 'new' | 'plain' | 'linked' | 'closed' = 'new';
+  readonly #webSocket: WebSocket;
+  readonly #spark: PrimusSpark;
+  readonly #links: Links;
+  /** A token bucket that holds one second's worth of messages. */
+  #allowance: number;
+  #refilledAt: number;
+
+  constructor({ webSocket, socket, spark, request }: Sockets, links: Links, postman: Postman) {
+    this.request = request;
+    this.outbox = new Outbox(socket, this, postman);
+    this.#webSocket = webSocket;
+    this.#spark = spark;
+    this.#links = links;
+    this.#allowance = links.limits.messagesPerSecond;
+    this.#refilledAt = links.runtime.clock.now();
+  }
+
+  get isOpen(): boolean {
+    return this.#webSocket.readyState === this.#webSocket.OPEN;
+  }
+
+  send(text: string): void {
+    if (this.#state !== 'closed') this.outbox.add(text);
+  }
+
+  close(reason: CloseReason): void {
+    if (this.#state === 'closed') return;
+    this.#leave(false);
+    this.outbox.flush();
+    this.#webSocket.close(CLOSE_CODES[reason], reason);
+  }
+
+  overflowed(): void {
+    this.close('slow_reader');
+  }
+
+  /** Ends a socket that stayed silent since the last call, and pings any other. */
+  heartbeat(): void {
+    if (!this.alive) this.terminate();
+    else if (this.isOpen) this.#webSocket.ping();
+    this.alive = false;
+  }
+
+  /** ws has answered with a pong, which counts among the unsent bytes like any other frame. */
+  pinged(): void {
+    this.alive = true;
+    if (this.outbox.unsentBytes > this.#links.limits.maxUnsentBytes) this.overflowed();
+  }
+
+  terminate(): void {
+    this.#webSocket.terminate();
+  }
+
+  closed(code: number): void {
+    this.#leave(code === GOING_AWAY);
+    this.#spark.end(undefined, { reconnect: true });
+  }
+
+  receive(frame: Buffer, isBinary: boolean): void {
+    if (this.#state === 'closed') return;
+    this.alive = true;
+    if (isBinary) return this.close('binary_frame');
+    this.#refill();
+    let parsed: unknown;
+    try {
+      parsed = JSON.parse(frame.toString());
+    } catch {
+      return this.#refuse(undefined, new RequestError('bad_json', 'The frame is not JSON'));
+    }
+    if (this.#state !== 'linked' || !Array.isArray(parsed)) return this.#take(parsed);
+    for (let index = 0; index < parsed.length && this.#state === 'linked'; index++) this.#take(parsed[index]);
+  }
+
+  #take(message: unknown): void {
+    const isFirst = this.#state === 'new';
+    if (isFirst) this.#state = 'plain';
+    if (isRecord(message) && message.seq === undefined) {
+      if (isFirst && message.hello !== undefined) return this.#hello(message);
+      if (this.#state === 'linked' && this.#control(message)) return;
+    }
+    // Primus' own client asks this for `primus.id()`.
+    if (message === 'primus::id::') return this.send(JSON.stringify(`primus::id::${this.#spark.id}`));
+    // The envelope is one level, so the limit is on the data within it.
+    const request = inspect(message, this.#links.limits.maxDepth, 1) ?? readRequest(message);
+    if (request instanceof RequestError) return this.#refuse(message, request);
+    if (!this.link) return this.close('protocol_error');
+    const withinRate = this.#allowance >= 1;
+    if (withinRate) this.#allowance--;
+    this.link.receive(request, withinRate);
+  }
+
+  #hello(message: Record<string, unknown>): void {
+    if (message.hello !== PROTOCOL_VERSION) return this.close('unsupported_version');
+    if (!isHello(message)) return this.close('protocol_error');
+    this.#state = 'linked';
+    this.outbox.batches = true;
+    this.#links.greet(this, message);
+  }
+
+  /** These only free or stop things, so they are not held to the rate. False if the message is none of them. */
+  #control(message: Record<string, unknown>): boolean {
+    if (isAck(message)) this.link?.store?.acknowledge(message.ack, message.pushes);
+    else if (isCount(message.cancel)) this.link?.cancel(message.cancel);
+    else if (message.ping === true) this.send('{"pong":true}');
+    else if (message.bye === true) this.#links.end(this.link);
+    else return false;
+    return true;
+  }
+
+  #refuse(message: unknown, error: RequestError): void {
+    const seq = isRecord(message) && isCount(message.seq) ? message.seq : null;
+    this.send(JSON.stringify({ seq, status: error.status, error }));
+  }
+
+  #refill(): void {
+    const rate = this.#links.limits.messagesPerSecond;
+    const now = this.#links.runtime.clock.now();
+    this.#allowance = Math.min(rate, this.#allowance + (Math.max(0, now - this.#refilledAt) * rate) / 1000);
+    this.#refilledAt = now;
+  }
+
+  #leave(forGood: boolean): void {
+    this.#state = 'closed';
+    const { link } = this;
+    this.link = undefined;
+    if (link) this.#links.dropped(link, forGood);
+  }
+}

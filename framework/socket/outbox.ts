@@ -1,0 +1,106 @@
+import type { Duplex } from 'node:stream';
+
+/** Past this an outbox is written at once, so that one busy turn cannot pile up unmeasured. */
+const EARLY_FLUSH_LENGTH = 256 * 1024;
+
+export interface OutboxOwner {
+  readonly isOpen: boolean;
+  /** The socket holds more unsent bytes than allowed. */
+  overflowed(): void;
+}
+
+/** What is to go to one socket. It is written once a turn of the event loop, past ws and Primus' streams. */
+export class Outbox {
+  /** Whether the client takes several messages as an array in one frame. */
+  batches = false;
+  #messages: string[] | undefined;
+  #length = 0;
+  readonly #socket: Duplex;
+  readonly #owner: OutboxOwner;
+  readonly #postman: Postman;
+
+  constructor(socket: Duplex, owner: OutboxOwner, postman: Postman) {
+    this.#socket = socket;
+    this.#owner = owner;
+    this.#postman = postman;
+  }
+
+  get unsentBytes(): number {
+    return this.#socket.writableLength + this.#length;
+  }
+
+  add(text: string): void {
+    if (this.#messages === undefined) {
+      this.#messages = [text];
+      this.#postman.visit(this);
+    } else {
+      this.#messages.push(text);
+    }
+    this.#length += text.length;
+    if (this.#length > EARLY_FLUSH_LENGTH) this.flush();
+  }
+
+  flush(): void {
+    const messages = this.#messages;
+    this.#messages = undefined;
+    this.#length = 0;
+    if (messages === undefined || !this.#owner.isOpen) return;
+    this.#socket.write(this.#postman.framesFor(messages, this.batches));
+    if (this.#socket.writableLength > this.#postman.maxUnsentBytes) this.#owner.overflowed();
+  }
+}
+
+/** Empties the outboxes of a server at the end of each turn. */
+export class Postman {
+  readonly maxUnsentBytes: number;
+  #round: Outbox[] = [];
+  #last: { messages: string[]; batches: boolean; frames: Buffer } | undefined;
+
+  constructor(maxUnsentBytes: number) {
+    this.maxUnsentBytes = maxUnsentBytes;
+  }
+
+  visit(outbox: Outbox): void {
+    if (this.#round.push(outbox) === 1) setImmediate(this.#deliver);
+  }
+
+  /** The receivers of a push come one after another with the same messages, and so share one buffer. */
+  framesFor(messages: string[], batches: boolean): Buffer {
+    const last = this.#last;
+    if (last?.batches === batches && same(last.messages, messages)) return last.frames;
+    const frames = encode(messages, batches);
+    this.#last = { messages, batches, frames };
+    return frames;
+  }
+
+  readonly #deliver = (): void => {
+    const round = this.#round;
+    this.#round = [];
+    for (const outbox of round) outbox.flush();
+    this.#last = undefined;
+  };
+}
+
+function same(a: string[], b: string[]): boolean {
+  if (a.length !== b.length) return false;
+  for (let index = 0; index < a.length; index++) if (a[index] !== b[index]) return false;
+  return true;
+}
+
+function encode(messages: string[], batches: boolean): Buffer {
+  if (messages.length === 1) return textFrame(messages[0] as string);
+  return batches ? textFrame(`[${messages.join(',')}]`) : Buffer.concat(messages.map(textFrame));
+}
+
+/** An unmasked, final text frame (RFC 6455, section 5.2). */
+function textFrame(text: string): Buffer {
+  const length = Buffer.byteLength(text);
+  const start = length < 126 ? 2 : length < 65536 ? 4 : 10;
+  const frame = Buffer.allocUnsafe(start + length);
+  frame[0] = 0x81;
+  frame[1] = start === 2 ? length : start === 4 ? 126 : 127;
+  if (start === 4) frame.writeUInt16BE(length, 2);
+  if (start === 10) frame.writeBigUInt64BE(BigInt(length), 2);
+  frame.write(text, start, length === text.length ? 'latin1' : 'utf8');
+  return frame;
+}

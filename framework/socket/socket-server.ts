@@ -1,0 +1,147 @@
+import { randomBytes } from 'node:crypto';
+import { EventEmitter, once } from 'node:events';
+import type { Server as HttpServer, IncomingMessage, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
+import Primus, { type Transformer } from 'primus';
+import { WebSocketServer } from 'ws';
+import { every, type Timer, within } from '../clock.ts';
+import { RequestError } from '../protocol/errors.ts';
+import { SOCKET_PATH } from '../protocol/messages.ts';
+import { bearerToken } from '../router/bearer.ts';
+import type { Identity, Runtime } from '../router/caller.ts';
+import { failure } from '../router/failures.ts';
+import type { Settings } from '../settings/schema.ts';
+import { Connection } from './connection.ts';
+import { type Identify, Links } from './links.ts';
+import { Postman } from './outbox.ts';
+import { checkOrigin, refuseUpgrade } from './upgrade.ts';
+import { ServerWebSocket } from './web-socket.ts';
+
+const HEARTBEAT = 30_000;
+/** How long a stopping server waits for clients to leave by themselves, and then for sockets to close. */
+const FAREWELL = 1000;
+
+export interface SocketOptions {
+  runtime: Runtime;
+  settings: Settings;
+  identify: Identify;
+}
+
+/**
+ * Primus, with a transformer of our own: Primus takes the upgrade and keeps the spark of each socket, while frames
+ * go from ws straight to a Connection. Make it after the HTTP server has its request listener.
+ */
+export class SocketServer {
+  readonly links: Links;
+  readonly connections = new Set<Connection>();
+  readonly #options: SocketOptions;
+  readonly #postman: Postman;
+  readonly #webSockets: WebSocketServer;
+  readonly #heartbeat: Timer;
+  readonly #events = new EventEmitter();
+
+  constructor(http: HttpServer, options: SocketOptions) {
+    const { runtime, settings, identify } = options;
+    this.#options = options;
+    this.links = new Links(runtime, settings.limits, identify);
+    this.#postman = new Postman(settings.limits.maxUnsentBytes);
+    this.#webSockets = new WebSocketServer({
+      noServer: true,
+      clientTracking: false,
+      perMessageDeflate: false,
+      maxPayload: settings.limits.maxFrameBytes,
+      WebSocket: ServerWebSocket,
+    });
+    this.#heartbeat = every(runtime.clock, HEARTBEAT, () => {
+      for (const connection of this.connections) connection.heartbeat();
+      this.links.sweep();
+    });
+
+    // Primus' own pings would reach plain clients as messages. Its middleware serves files and headers that we do not.
+    const primus = new Primus(http, {
+      transformer: this.#transformer(),
+      pathname: SOCKET_PATH,
+      pingInterval: false,
+      iknowclusterwillbreakconnections: true,
+    });
+    for (const { name } of [...primus.layers]) primus.remove(name);
+  }
+
+  /** Finishes the requests under way, then closes every socket with a reason that tells clients to come back. */
+  async close(): Promise<void> {
+    const { clock } = this.#options.runtime;
+    await this.links.drain();
+    for (const connection of this.connections) if (!connection.link?.store) connection.close('shutting_down');
+    await within(clock, FAREWELL, this.#allClosed());
+    for (const connection of this.connections) connection.close('shutting_down');
+    await this.links.drain();
+    await within(clock, FAREWELL, this.#allClosed());
+    for (const connection of this.connections) connection.terminate();
+    await this.#allClosed();
+    for (const link of this.links.all) this.links.end(link);
+    this.#heartbeat.close();
+  }
+
+  async #allClosed(): Promise<void> {
+    if (this.connections.size > 0) await once(this.#events, 'empty');
+  }
+
+  #transformer(): unknown {
+    const upgrade = this.#upgrade.bind(this);
+    return Primus.Transformer.extend({
+      server(): void {
+        this.on('upgrade', (request, socket, head) => upgrade(this, request, socket, head));
+        this.on('request', (_request, response: ServerResponse) => response.writeHead(426).end('Upgrade Required'));
+        this.on('previous::upgrade', (_request, socket: Duplex) => {
+          if (this.listenerCount('previous::upgrade') > 1) return;
+          socket.on('error', ignore);
+          refuseUpgrade(socket, new RequestError('not_found', `The socket is at ${SOCKET_PATH}`));
+        });
+      },
+      // Primus would claim every path that begins so, such as /primus-guide.
+      test(request: IncomingMessage & { uri: object }): boolean {
+        const isOurs = /^\/primus\/?(\?|$)/.test(request.url ?? '');
+        if (isOurs) request.uri = NO_QUERY;
+        return isOurs;
+      },
+    });
+  }
+
+  async #upgrade(transformer: Transformer, request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
+    // Primus hides the request among its own headers, which would make `spark.headers` circular.
+    delete request.headers['primus::req::backup'];
+    socket.on('error', ignore);
+    let identity: Identity | undefined;
+    try {
+      identity = await this.#authorise(request);
+    } catch (error) {
+      return refuseUpgrade(socket, failure(this.#options.runtime, error, SOCKET_PATH));
+    }
+    socket.off('error', ignore);
+    this.#webSockets.handleUpgrade(request, socket, head, (webSocket) => {
+      const id = randomBytes(12).toString('base64url');
+      const spark = new transformer.Spark(request.headers, request, NO_QUERY, id, request, webSocket);
+      const connection = new Connection({ webSocket, socket, spark, request }, this.links, this.#postman);
+      (webSocket as ServerWebSocket).connection = connection;
+      this.connections.add(connection);
+      this.links.open(connection, id, identity);
+      spark.on('end', () => {
+        this.connections.delete(connection);
+        if (this.connections.size === 0) this.#events.emit('empty');
+      });
+    });
+  }
+
+  async #authorise(request: IncomingMessage): Promise<Identity | undefined> {
+    checkOrigin(request, this.#options.settings.origins);
+    const token = bearerToken(request);
+    const identity = token === undefined ? undefined : await this.#options.identify(token);
+    if (token !== undefined && !identity) throw new RequestError('unauthorized', 'The token is not valid');
+    if (this.links.draining) throw new RequestError('unavailable', 'The server is shutting down');
+    return identity;
+  }
+}
+
+const NO_QUERY = Object.freeze({});
+
+function ignore(): void {}

@@ -1,0 +1,15 @@
+import type { Express } from 'express';
+import { type Router, requiresLogin } from 'sparkgap';
+import * as articles from '../controllers/articles.controller.ts';
+import { ArticleInput } from '../schemas/article.schema.ts';
+
+export default (_app: Express, crossroads: Router) =>
+  crossroads
+    .param('articleId', articles.byId)
+    .addRoute('/article/list', articles.list, { read: true })
+    .addRoute('/article/create', [requiresLogin, articles.create], { input: ArticleInput })
+    .addRoute('/article/update/{articleId}', [requiresLogin, articles.isAuthor, articles.update], {
+      input: ArticleInput.partial(),
+    })
+    .addRoute('/article/delete/{articleId}', [requiresLogin, articles.isAuthor, articles.remove])
+    .addRoute('/article/{articleId}', articles.read, { read: true });

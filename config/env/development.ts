@@ -1,0 +1,5 @@
+import type { Config } from 'sparkgap';
+
+export default {
+  logLevel: 'debug',
+} satisfies Config;

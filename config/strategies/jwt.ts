@@ -1,0 +1,13 @@
+import type { Authenticator } from 'passport';
+import { Strategy } from 'passport-jwt';
+import type { Claims, Services } from 'sparkgap';
+import { User } from '../../app/models/user.model.ts';
+
+/** Finds the user of a token whose signature and expiry are good. It runs once for a socket, not for each message. */
+export default (passport: Authenticator, { accounts }: Services): void => {
+  passport.use(
+    new Strategy(accounts.jwtOptions, (claims: Claims, done) => {
+      User.findById(claims.sub).then((user) => done(null, user ?? false), done);
+    }),
+  );
+};

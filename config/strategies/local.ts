@@ -1,0 +1,20 @@
+import type { Authenticator } from 'passport';
+import { Strategy } from 'passport-local';
+import { verifyPassword } from 'sparkgap';
+import { User, type UserDocument } from '../../app/models/user.model.ts';
+
+async function userWith(username: string, password: string): Promise<UserDocument | false> {
+  const user = await User.findOne({ username }).select('+password');
+  // The password is checked even where there is no such user, so that both failures take as long.
+  if (!(await verifyPassword(user?.password, password)) || !user) return false;
+  return (await User.findById(user._id)) ?? false;
+}
+
+/** Signs in with a name and a password. */
+export default (passport: Authenticator): void => {
+  passport.use(
+    new Strategy((username, password, done) => {
+      userWith(username, password).then((user) => done(null, user), done);
+    }),
+  );
+};

@@ -1,0 +1,51 @@
+import mongoose from 'mongoose';
+import type { Logger } from 'pino';
+import { startEmbeddedDatabase } from '../embedded/index.ts';
+import type { Settings } from '../settings/schema.ts';
+import { SetupError } from '../setup-error.ts';
+
+/** The driver would wait 30 s before saying that nothing is there. */
+const CONNECT_TIMEOUT = 5000;
+
+export interface Database {
+  close(): Promise<void>;
+}
+
+/** Opens Mongoose's default connection: to MONGO_URL, or else to the embedded database. Never one for the other. */
+export async function connectDatabase({ mongoUrl, dataDir }: Settings, log: Logger): Promise<Database> {
+  const embedded = mongoUrl ? undefined : await startEmbeddedDatabase({ dataDir });
+  const url = mongoUrl ?? (embedded?.url as string);
+  const report = (error: unknown): void => log.error({ err: error }, 'The database connection failed');
+  const close = async (): Promise<void> => {
+    mongoose.connection.off('error', report);
+    await mongoose.disconnect();
+    await embedded?.close();
+  };
+  try {
+    await mongoose.connect(
+      url,
+      /serverSelectionTimeoutMS=/i.test(url) ? {} : { serverSelectionTimeoutMS: CONNECT_TIMEOUT },
+    );
+  } catch (error) {
+    await close();
+    if (!mongoUrl) throw error;
+    throw new SetupError(`Cannot connect to MONGO_URL (${withoutCredentials(mongoUrl)}): ${(error as Error).message}`);
+  }
+  mongoose.connection.on('error', report);
+  return { close };
+}
+
+/** Waits for every model's indexes: until a unique one is built, duplicates get in. */
+export async function prepareModels(): Promise<void> {
+  await Promise.all(
+    Object.values(mongoose.models).map((model) =>
+      model.init().catch((error: Error) => {
+        throw new SetupError(`The indexes of the model ${model.modelName} cannot be built: ${error.message}`);
+      }),
+    ),
+  );
+}
+
+export function withoutCredentials(url: string): string {
+  return url.replace(/\/\/.*@/, '//').replace(/\?.*/, '');
+}

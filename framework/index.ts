@@ -1,0 +1,14 @@
+export type { Accounts, Claims, Session } from './accounts/accounts.ts';
+export { requiresLogin } from './accounts/guards.ts';
+export { hashPassword, verifyPassword } from './accounts/passwords.ts';
+export type { Clock, Timer } from './clock.ts';
+export { type ErrorCode, invalidInput, RequestError } from './protocol/errors.ts';
+export type { Schema } from './router/input.ts';
+export type { Params, Rule, Rules } from './router/pattern.ts';
+export type { RouteOptions } from './router/route.ts';
+export type { Router } from './router/router.ts';
+export type { Message, Next, ParamHook, Sent, SignedInUser, Spark, SparkRequest, Step } from './router/types.ts';
+export { type Server, type ServerOptions, startServer } from './server.ts';
+export type { Services } from './services.ts';
+export type { Config, Settings } from './settings/schema.ts';
+export { SetupError } from './setup-error.ts';

@@ -1,0 +1,71 @@
+import { z } from 'zod';
+import { LONGEST_WAIT } from '../clock.ts';
+
+const MiB = 1024 * 1024;
+
+const whole = (min: number, max = LONGEST_WAIT) => {
+  const error = `must be a whole number from ${min} to ${max}`;
+  return z.int({ error }).min(min, { error }).max(max, { error });
+};
+
+const text = () => z.string({ error: 'must be text' }).min(1, { error: 'must not be empty' });
+
+const url = (...schemes: string[]) =>
+  text().refine((value) => schemes.some((scheme) => value.startsWith(`${scheme}://`)), {
+    error: `must begin with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}`,
+  });
+
+const origin = text()
+  .refine((value) => value === '*' || /^[a-z][a-z0-9+.-]*:\/\/[^/?#\s]+\/?$/i.test(value), {
+    error: 'must list origins such as https://example.com',
+  })
+  .transform((value) => (/^https?:/i.test(value) && URL.canParse(value) ? new URL(value).origin : value));
+
+const limits = z.strictObject({
+  /** Requests a second on one connection, which is also the largest burst. */
+  messagesPerSecond: whole(1, Number.MAX_SAFE_INTEGER).default(2000),
+  maxFrameBytes: whole(1024).default(MiB),
+  maxDepth: whole(1, 1000).default(64),
+  /** Requests that one link may have without a reply. */
+  maxWaiting: whole(1).default(1024),
+  maxUnsentBytes: whole(1024).default(4 * MiB),
+  /** Milliseconds until a request gets a 504. */
+  requestTimeout: whole(1).default(30_000),
+  /** Bytes of unacknowledged replies and pushes that one link keeps. */
+  maxStoredBytes: whole(1024).default(4 * MiB),
+  /** Milliseconds for which a link without a socket can be resumed. */
+  linkLifetime: whole(1).default(120_000),
+  /** Links without a socket that one node keeps. */
+  maxAbsentLinks: whole(0).default(20_000),
+});
+
+const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
+
+export const configSchema = z.strictObject({
+  port: whole(0, 65535).default(3000),
+  host: text().optional(),
+  mongoUrl: url('mongodb', 'mongodb+srv').optional(),
+  dataDir: text().default('.data'),
+  jwtSecret: text().optional(),
+  /** How long a token is good for. */
+  tokenSeconds: whole(1).default(7 * 24 * 3600),
+  /** Other origins whose pages may connect. */
+  origins: z.array(origin, { error: 'must be a list' }).default([]),
+  logLevel: z.enum(LOG_LEVELS, { error: `must be one of ${LOG_LEVELS.join(', ')}` }).default('info'),
+  limits: limits.prefault({}),
+  /** The only section that reaches the browser. */
+  public: z.record(z.string(), z.unknown(), { error: 'must be an object' }).default({}),
+  /** The app's own settings. */
+  app: z.record(z.string(), z.unknown(), { error: 'must be an object' }).default({}),
+});
+
+/** What a file in config/env/ exports. */
+export type Config = z.input<typeof configSchema>;
+
+export type Limits = z.output<typeof limits>;
+
+/** The checked settings. `root` and `dataDir` are absolute, and no `host` means every interface. */
+export interface Settings extends z.output<typeof configSchema> {
+  env: string;
+  root: string;
+}

@@ -1,0 +1,27 @@
+type Read = (text: string) => unknown;
+
+const text: Read = (value) => value;
+/** What is not a number stays text, for the schema to refuse by name. */
+const number: Read = (value) => (/^-?\d+$/.test(value) ? Number(value) : value);
+const list: Read = (value) => value.split(/[\s,]+/).filter(Boolean);
+
+/** The environment variables, each with the setting that it overrides. */
+export const VARIABLES: Record<string, [path: string, read: Read]> = {
+  PORT: ['port', number],
+  HOST: ['host', text],
+  MONGO_URL: ['mongoUrl', text],
+  DATA_DIR: ['dataDir', text],
+  JWT_SECRET: ['jwtSecret', text],
+  TOKEN_SECONDS: ['tokenSeconds', number],
+  ALLOWED_ORIGINS: ['origins', list],
+  LOG_LEVEL: ['logLevel', (value) => value.toLowerCase()],
+  MESSAGES_PER_SECOND: ['limits.messagesPerSecond', number],
+  MAX_FRAME_BYTES: ['limits.maxFrameBytes', number],
+  MAX_DEPTH: ['limits.maxDepth', number],
+  MAX_WAITING: ['limits.maxWaiting', number],
+  MAX_UNSENT_BYTES: ['limits.maxUnsentBytes', number],
+  REQUEST_TIMEOUT: ['limits.requestTimeout', number],
+  MAX_STORED_BYTES: ['limits.maxStoredBytes', number],
+  LINK_LIFETIME: ['limits.linkLifetime', number],
+  MAX_ABSENT_LINKS: ['limits.maxAbsentLinks', number],
+};

@@ -1,0 +1,34 @@
+import { once } from 'node:events';
+import { existsSync, readdirSync } from 'node:fs';
+import { createServer } from 'node:net';
+import test from 'ava';
+import { startApp, testEnvironment } from 'sparkgap/testing';
+import { startEmbeddedDatabase } from '../../framework/embedded/index.ts';
+
+test.serial('an unreachable MONGO_URL is a clear error, with no fall-back and no password', async (t) => {
+  const probe = createServer().listen(0, '127.0.0.1');
+  await once(probe, 'listening');
+  const address = `127.0.0.1:${probe.address().port}`;
+  probe.close();
+  const { env, dispose } = await testEnvironment();
+  t.teardown(dispose);
+  const MONGO_URL = `mongodb://app:hunter2@${address}/app?serverSelectionTimeoutMS=100`;
+  await t.throwsAsync(startApp({ environment: { DATA_DIR: env.DATA_DIR, MONGO_URL } }), {
+    name: 'SetupError',
+    message: `Cannot connect to MONGO_URL (mongodb://${address}/app): connect ECONNREFUSED ${address}`,
+  });
+  t.deepEqual(readdirSync(env.DATA_DIR), ['jwt-secret']);
+});
+
+test.serial('with MONGO_URL the data goes to that server, and outlasts the app', async (t) => {
+  const { env, dispose } = await testEnvironment();
+  const database = await startEmbeddedDatabase({ dataDir: env.DATA_DIR });
+  t.teardown(() => database.close().then(dispose));
+  const first = await startApp({ environment: { MONGO_URL: database.url } });
+  const { credentials } = await first.signedIn();
+  await first.close();
+  t.false(existsSync(first.settings.dataDir));
+  const second = await startApp({ environment: { MONGO_URL: database.url } });
+  t.is((await second.connect().request('/auth/signin', credentials)).user.username, credentials.username);
+  await second.close();
+});

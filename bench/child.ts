@@ -1,0 +1,42 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+
+type Commands = Record<string, (argument: never) => unknown>;
+
+export interface Child<Own extends Commands> {
+  call<Name extends keyof Own>(
+    name: Name,
+    argument?: Parameters<Own[Name]>[0],
+  ): Promise<Awaited<ReturnType<Own[Name]>>>;
+  stop(): Promise<void>;
+}
+
+/** Starts one of the benchmark's scripts in its own process, and calls its commands one at a time. */
+export async function startChild<Own extends Commands>(script: string, ...values: string[]): Promise<Child<Own>> {
+  const child = fork(new URL(script, import.meta.url), values);
+  const exited = once(child, 'exit');
+  const died = exited.then(([code]) => Promise.reject(new Error(`${script} ${values.join(' ')} exited with ${code}`)));
+  died.catch(() => undefined);
+  const answer = async () => (await Promise.race([once(child, 'message'), died]))[0].result;
+  await answer();
+  return {
+    call(name, argument) {
+      child.send({ name, argument });
+      return answer();
+    },
+    async stop() {
+      child.kill();
+      await exited;
+    },
+  };
+}
+
+/** The child's side. It ends with its parent. */
+export function obey<Own extends Commands>(commands: Own): Own {
+  process.on('message', async ({ name, argument }: { name: string; argument: never }) => {
+    process.send?.({ result: await commands[name]?.(argument) });
+  });
+  process.on('disconnect', () => process.exit());
+  process.send?.({});
+  return commands;
+}

@@ -9,7 +9,10 @@ import { testEnvironment } from 'sparkgap/testing';
 
 export const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 
-const APP = ['app', 'client', 'config', 'public', 'package.json', 'rollup.config.mjs', 'tsconfig.json'];
+// Shorter than ava's timeout, so that a hung process fails its test with its output, and is not left running.
+const DEADLINE_MS = 100_000;
+
+const APP = ['app', 'bin', 'client', 'config', 'public', 'package.json', 'rollup.config.mjs', 'tsconfig.json'];
 
 /** A folder that is removed after the test, holding `files`. */
 export async function tempFolder(t: ExecutionContext, files: Record<string, string> = {}): Promise<string> {
@@ -24,7 +27,7 @@ export async function tempFolder(t: ExecutionContext, files: Record<string, stri
 
 /** Starts a process that is stopped with the test, and gathers its output. */
 export function launch(t: ExecutionContext, args: string[], cwd: string, env: NodeJS.ProcessEnv = {}) {
-  const child = spawn(process.execPath, args, { cwd, env: { ...process.env, ...env } });
+  const child = spawn(process.execPath, args, { cwd, env: { ...process.env, ...env }, timeout: DEADLINE_MS });
   const output = { stdout: '', stderr: '' };
   const read = { stdout: 0, stderr: 0 };
   const changes = new EventEmitter();
@@ -63,14 +66,14 @@ export function launch(t: ExecutionContext, args: string[], cwd: string, env: No
   return { child, output, closed, prints, url };
 }
 
-/** A copy of this repository's app and framework that a test may edit, with a throw-away database. */
+/** A copy of this repository's app that a test may edit, with a throw-away database. The framework is only linked. */
 export async function copyApp(t: ExecutionContext) {
   const root = await tempFolder(t);
   const filter = (path: string): boolean => path !== join(CHECKOUT, 'public', 'dist');
-  for (const name of [...APP, 'bin', 'framework']) {
+  for (const name of APP) {
     await cp(join(CHECKOUT, name), join(root, name), { recursive: true, filter });
   }
-  await symlink(join(CHECKOUT, 'node_modules'), join(root, 'node_modules'), 'junction');
+  for (const name of ['framework', 'node_modules']) await symlink(join(CHECKOUT, name), join(root, name), 'junction');
   const { env, dispose } = await testEnvironment();
   t.teardown(dispose);
 

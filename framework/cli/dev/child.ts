@@ -18,8 +18,6 @@ let stopping: Promise<void> | undefined;
 
 async function start({ lastPort }: StartMessage): Promise<Server | undefined> {
   const root = process.cwd();
-  const workerData = { supervisor: process.ppid, grace: GRACE_MS };
-  new Worker(WATCHDOG, { eval: true, execArgv: [], workerData }).unref();
   try {
     if (lastPort && (await loadSettings(root)).port === 0) process.env.PORT = lastPort;
     const server = await startServer({ root });
@@ -42,6 +40,8 @@ function stop(): void {
     await exit(0);
   })();
 }
+
+new Worker(WATCHDOG, { eval: true, execArgv: [], workerData: { supervisor: process.ppid, grace: GRACE_MS } }).unref();
 
 process.on('message', (message: StartMessage) => {
   if (message.type === 'start' && !stopping) starting ??= start(message);

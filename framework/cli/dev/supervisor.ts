@@ -6,6 +6,9 @@ import { coalesce } from './coalesce.ts';
 import { ServerProcess } from './server-process.ts';
 import { watchApp } from './watcher.ts';
 
+/** Loading a spare takes a core for a second. The pages that are reloading go first. */
+const SPARE_DELAY_MS = 500;
+
 type ServerState = 'starting' | 'listening' | 'outdated' | 'down' | 'stopped';
 
 /** Keeps a server and the client's bundle in step with an app's files. */
@@ -82,7 +85,9 @@ export class Supervisor {
         }
       });
     }
-    this.#spare = new ServerProcess(this.#root);
+    setTimeout(() => {
+      if (!this.#stopped) this.#spare ??= new ServerProcess(this.#root);
+    }, SPARE_DELAY_MS).unref();
   }
 
   #reportDown(reason: string): void {

@@ -2,6 +2,7 @@ import { asArray, asDoc, asString, Fields } from '../bson/fields.ts';
 import { isTruthy } from '../bson/numbers.ts';
 import { type Doc, firstKey, isDoc, isNullish, type Maybe, type Value } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
+import { formatDate } from './calendar.ts';
 import { FUNCTIONS, type Signature } from './functions.ts';
 import { fieldPath, isOperator } from './paths.ts';
 import { declare, type Expression, type Scope, type Variable } from './scope.ts';
@@ -106,6 +107,12 @@ function compileOperator(name: string, operand: Value, scope: Scope): Expression
         variables.bind(root);
         return body(root);
       };
+    }
+    case '$dateToString': {
+      const fields: Fields = new Fields(operand, name, ['date', 'format']);
+      const when: Expression = compileExpression(fields.required('date'), scope);
+      const format: Expression = compileExpression(fields.get('format') ?? '%Y-%m-%dT%H:%M:%S.%LZ', scope);
+      return (root) => (isNullish(when(root)) || isNullish(format(root)) ? null : formatDate(when(root), format(root)));
     }
     case '$map':
     case '$filter':

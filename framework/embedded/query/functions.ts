@@ -17,6 +17,7 @@ import {
 } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
 import { ACCUMULATORS, type Accumulator } from './accumulators.ts';
+import { DATE_PARTS, toDate } from './calendar.ts';
 
 export interface Signature {
   least: number;
@@ -74,11 +75,22 @@ function divide([a, b]: Value[], name: string): Value {
   return integer(BigInt(a as bigint) % BigInt(b as bigint), typeof a === 'bigint' || typeof b === 'bigint');
 }
 
-function rounding(round: (value: number) => number): Signature {
+function rounding(toWhole: (value: number) => number): Signature {
   return strict(1, 1, ([value], name) => {
     const number: number = double(value, name);
-    return value instanceof Double ? new Double(round(number)) : value;
+    return value instanceof Double ? new Double(toWhole(number)) : value;
   });
+}
+
+/** Half to even, on the double's exact value: 2.675 is really a little less, so it rounds down. */
+function round([value, places = 0]: Value[], name: string): Maybe {
+  const [number, digits] = [double(value, name), asInteger(places, name)];
+  if (digits < 0 || digits > 15) throw unsupported(`${name} to ${digits} places`);
+  if (!(value instanceof Double) || !(Math.abs(number) < 1e21)) return value;
+  const exact: string = number.toFixed(100);
+  const cut: number = exact.indexOf('.') + 1 + digits;
+  const staysEven: boolean = /^50*$/.test(exact.slice(cut)) && /[02468]\.?$/.test(exact.slice(0, cut));
+  return new Double(Number(staysEven ? exact.slice(0, cut) : number.toFixed(digits)));
 }
 
 function absolute([value = 0]: Value[], name: string): Value {
@@ -146,6 +158,7 @@ export const FUNCTIONS: ReadonlyMap<string, Signature> = new Map(
     $abs: strict(1, 1, absolute),
     $floor: rounding(Math.floor),
     $ceil: rounding(Math.ceil),
+    $round: strict(1, 2, round),
     $concat: strict(0, MANY, (values, name) => values.map((value) => asString(value, name)).join('')),
     $toLower: takes(1, 1, changeCase),
     $toUpper: takes(1, 1, changeCase),
@@ -168,5 +181,8 @@ export const FUNCTIONS: ReadonlyMap<string, Signature> = new Map(
     $min: takes(0, MANY, accumulate),
     $max: takes(0, MANY, accumulate),
     $mergeObjects: takes(0, MANY, accumulate),
+    ...Object.fromEntries(
+      DATE_PARTS.map(({ operator, read }) => [operator, strict(1, 1, ([value]) => read(toDate(value, operator)))]),
+    ),
   }),
 );

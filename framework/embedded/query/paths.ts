@@ -39,7 +39,10 @@ export function leavesAt(value: Maybe, parts: readonly string[], from: number = 
 
 /** The values that stand for a path in a sort or an index: each array element, and null for what is missing. */
 export function keyValuesAt(value: Maybe, parts: readonly string[]): Value[] {
+  const positional: boolean = parts.some(isPosition);
   const values: Value[] = leavesAt(value, parts).flatMap((leaf) => {
+    // "a.0" means the first element; the others do not count as lacking a field named "0".
+    if (leaf === undefined && positional) return [];
     if (!Array.isArray(leaf)) return [leaf ?? null];
     return leaf.length > 0 ? leaf : [UNDEFINED];
   });

@@ -62,7 +62,7 @@ export function compileChange(operator: string, path: string, operand: Value): C
       if (!Array.isArray(operand)) throw new DbError('BadValue', '$pullAll requires an array argument');
       return without(equalsAny(operand));
     default:
-      throw unsupported(`the update operator ${operator}`, 'FailedToParse');
+      throw new Error(`${operator} is not a change to one field`);
   }
 }
 

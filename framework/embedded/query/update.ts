@@ -1,7 +1,7 @@
 import { asDoc, asString } from '../bson/fields.ts';
 import { compare, compareKeys } from '../bson/order.ts';
 import { clone, type Doc, firstKey, isDoc, type Maybe, rawOf, show, type Value } from '../bson/values.ts';
-import { DbError } from '../errors.ts';
+import { DbError, unsupported } from '../errors.ts';
 import { clausesOf, compileFilter, isOperatorDoc, type Predicate } from './match.ts';
 import { descend, fieldPath, isOperator, isPosition } from './paths.ts';
 import { compileUpdatePipeline } from './pipeline.ts';
@@ -25,6 +25,10 @@ interface Edit {
 
 type Transform = (source: Doc, inserting: boolean) => Doc;
 
+const UPDATE_OPERATORS: readonly string[] =
+  '$set $setOnInsert $unset $rename $inc $mul $min $max $currentDate $bit $push $addToSet $pop $pull $pullAll'.split(
+    ' ',
+  );
 const MAX_PADDING: number = 1_500_000;
 
 export function compileUpdate(spec: Value, filter: Doc, arrayFilters: Value[], scope: Scope): Update {
@@ -96,6 +100,7 @@ function compileOperators(spec: Doc, filter: Doc, arrayFilters: Value[]): Transf
         `Expected an update operator and its fields, found {${operator}: ${show(fields)}}`,
       );
     }
+    if (!UPDATE_OPERATORS.includes(operator)) throw unsupported(`the update operator ${operator}`, 'FailedToParse');
     for (const [path, operand] of fields) {
       if (operator === '$rename')
         renames.push([fieldPath(path), fieldPath(asString(operand, 'The target of $rename'))]);

@@ -1,5 +1,5 @@
 import { invert, keyOf } from '../bson/order.ts';
-import type { Doc, Maybe, Value } from '../bson/values.ts';
+import { type Doc, doc, type Maybe, type Value } from '../bson/values.ts';
 import { DbError } from '../errors.ts';
 import { descend, isPosition, keyValuesAt, leavesAt } from '../query/paths.ts';
 import type { IndexSpec } from './index-spec.ts';
@@ -51,9 +51,8 @@ function tuplesOf(positions: Position[]): Value[][] {
       positions.map((position) => {
         if (!crossing.includes(position)) return position;
         // An element that is itself an array is one key, and a path does not reach into it.
-        return Array.isArray(item)
-          ? { value: new Map([['', position.rest.length > 0 ? null : [item]]]), rest: [''] }
-          : descend(item, position.rest);
+        if (!Array.isArray(item)) return descend(item, position.rest);
+        return position.rest.length > 0 ? descend(null, []) : { value: doc({ element: [item] }), rest: ['element'] };
       }),
     ),
   );

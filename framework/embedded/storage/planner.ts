@@ -4,6 +4,7 @@ import { isTruthy } from '../bson/numbers.ts';
 import { compare, greaterKey, invert, keyOf, lesserKey, rankOf } from '../bson/order.ts';
 import { type Doc, rawOf, type Value } from '../bson/values.ts';
 import { type Clause, clausesOf, compileClause } from '../query/match.ts';
+import { isPosition } from '../query/paths.ts';
 import type { SortField } from '../query/sort.ts';
 import { type Index, MAX_KEY_BYTES, prefixOf } from './index-keys.ts';
 import { after, type KeyRange, under } from './store.ts';
@@ -77,7 +78,9 @@ function planFor(index: Index, clauses: Clause[], sort: SortField[]): Plan {
     // Different elements may satisfy different clauses, so only one clause on one array field may narrow the scan.
     if (index.multikey[i] && usedArray) break;
     usedArray ||= index.multikey[i] === true;
-    const own: Clause[] = clauses.filter(({ path }) => path === field.path);
+    // A path with a position can match null through elements that its index leaves out.
+    const positional: boolean = field.parts.some(isPosition);
+    const own: Clause[] = clauses.filter((clause) => clause.path === field.path && (!positional || needsField(clause)));
     const points: Value[] | undefined = own.map(pointsOf).find((values) => values !== undefined);
     if (!points) {
       const limits: Clause[] = own.filter(isRange).slice(0, index.multikey[i] ? 1 : undefined);

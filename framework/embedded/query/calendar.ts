@@ -1,0 +1,46 @@
+import { asString } from '../bson/fields.ts';
+import { type Maybe, millisecondsOf, type Raw, rawOf, typeName } from '../bson/values.ts';
+import { DbError, unsupported } from '../errors.ts';
+
+interface DatePart {
+  operator: string;
+  /** Its letter in a $dateToString format, and its width there. */
+  letter?: string;
+  width?: number;
+  read(date: Date): number;
+}
+
+/** All in UTC. */
+export const DATE_PARTS: readonly DatePart[] = [
+  { operator: '$year', letter: 'Y', width: 4, read: (date) => date.getUTCFullYear() },
+  { operator: '$month', letter: 'm', width: 2, read: (date) => date.getUTCMonth() + 1 },
+  { operator: '$dayOfMonth', letter: 'd', width: 2, read: (date) => date.getUTCDate() },
+  { operator: '$dayOfWeek', read: (date) => date.getUTCDay() + 1 },
+  { operator: '$hour', letter: 'H', width: 2, read: (date) => date.getUTCHours() },
+  { operator: '$minute', letter: 'M', width: 2, read: (date) => date.getUTCMinutes() },
+  { operator: '$second', letter: 'S', width: 2, read: (date) => date.getUTCSeconds() },
+  { operator: '$millisecond', letter: 'L', width: 3, read: (date) => date.getUTCMilliseconds() },
+];
+
+/** A date, or the time in an ObjectId. */
+export function toDate(value: Maybe, name: string): Date {
+  const id: Raw | undefined = rawOf(value, 'objectId');
+  const milliseconds: number | undefined = id ? id.bytes.readUInt32BE() * 1000 : millisecondsOf(value);
+  if (milliseconds === undefined) {
+    if (value instanceof Map || rawOf(value, 'timestamp')) throw unsupported(`${name} with a time zone or a Timestamp`);
+    throw new DbError(16006, `can't convert from BSON type ${typeName(value)} to Date`);
+  }
+  const date: Date = new Date(milliseconds);
+  if (date.toJSON()?.length !== 24) throw unsupported(`${name} outside the years 0 to 9999`);
+  return date;
+}
+
+export function formatDate(value: Maybe, format: Maybe): string {
+  const date: Date = toDate(value, '$dateToString');
+  return asString(format, 'The format of $dateToString').replace(/%(.?)/gs, (token: string, letter: string): string => {
+    if (letter === '%') return '%';
+    const part: DatePart | undefined = DATE_PARTS.find((candidate) => candidate.letter === letter);
+    if (!part) throw unsupported(`${token} in the format of $dateToString`);
+    return String(part.read(date)).padStart(part.width ?? 0, '0');
+  });
+}

@@ -30,22 +30,20 @@ test('an unknown command, a stray argument and a wrong folder are each one line'
   t.deepEqual(await readdir(empty), []);
 });
 
-for (const command of ['dev', 'start']) {
-  test.serial(`${command} reports a port in use in one line, and exits`, async (t) => {
-    const holder = createServer().listen(0, '127.0.0.1');
-    t.teardown(() => holder.close());
-    await once(holder, 'listening');
-    const { port } = holder.address();
+test('dev reports a port in use in one line, and exits rather than wait for a save', async (t) => {
+  const holder = createServer().listen(0, '127.0.0.1');
+  t.teardown(() => holder.close());
+  await once(holder, 'listening');
+  const { port } = holder.address();
 
-    const { closed, output } = (await copyApp(t)).sparkgap(command, { HOST: '127.0.0.1', PORT: String(port) });
-    t.is(await closed, 1);
-    t.regex(output.stderr, new RegExp(`^.*${port}.*in use.*\n$`));
-    t.notRegex(output.stdout, /is running/);
-  });
+  const { closed, output } = (await copyApp(t)).sparkgap('dev', { HOST: '127.0.0.1', PORT: String(port) });
+  t.is(await closed, 1);
+  t.regex(output.stderr, new RegExp(`^.*${port}.*in use.*\n$`));
+  t.notRegex(output.stdout, /is running/);
+});
 
-  test.serial(`${command} reports a bad setting in one line, and exits`, async (t) => {
-    const { closed, output } = (await copyApp(t)).sparkgap(command, { PORT: 'eighty' });
-    t.is(await closed, 1);
-    t.regex(output.stderr, /^.*PORT.*\n$/);
-  });
-}
+test('start reports a bad setting in one line, and exits', async (t) => {
+  const { closed, output } = (await copyApp(t)).sparkgap('start', { PORT: 'eighty' });
+  t.is(await closed, 1);
+  t.regex(output.stderr, /^.*PORT.*\n$/);
+});

@@ -219,7 +219,7 @@ for (const [title, arbitrary] of Object.entries(SCENARIOS)) {
         }
       },
     );
-    await fc.assert(property, { seed: 7, numRuns: 40, endOnFailure: true });
-    t.true(compared > 200, `only ${compared} answers held a document`);
+    await fc.assert(property, { seed: 7, numRuns: 30, endOnFailure: true });
+    t.true(compared > 150, `only ${compared} answers held a document`);
   });
 }

@@ -1,4 +1,4 @@
-import { encodeDocument } from '../bson/codec.ts';
+import { encode, encodeDocument } from '../bson/codec.ts';
 import { asInteger, Fields } from '../bson/fields.ts';
 import { compare, distinct } from '../bson/order.ts';
 import { type Doc, doc, firstKey, type Maybe, type Value } from '../bson/values.ts';
@@ -72,6 +72,12 @@ function find(request: Request): Doc {
   );
 }
 
+/** The pipeline of `countDocuments()` with no filter, which the stored count answers without a scan. */
+function countsEverything(pipeline: Value[]): boolean {
+  const group: Doc = doc({ _id: 1, n: doc({ $sum: 1 }) });
+  return encode(doc({ pipeline })).equals(encode(doc({ pipeline: [doc({ $match: doc() }), doc({ $group: group })] })));
+}
+
 function aggregate(request: Request): Doc {
   const { options, catalog, cursors, database } = request;
   const pipeline: Value[] = options.array('pipeline');
@@ -91,6 +97,10 @@ function aggregate(request: Request): Doc {
   const batchSize: number | undefined = new Fields(options.required('cursor'), 'cursor', ['batchSize']).count(
     'batchSize',
   );
+  if (countsEverything(pipeline) && options.get('hint') === undefined) {
+    const n: number = catalog.find(targetOf(request))?.count ?? 0;
+    return cursors.open(targetOf(request), n > 0 ? [doc({ _id: 1, n })] : [], { batchSize });
+  }
   const documents: Iterable<Doc> = compileAggregation(
     options.string('aggregate'),
     pipeline,

@@ -1,11 +1,23 @@
 import { once } from 'node:events';
 import type { Server } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import type { AddressInfo, Socket } from 'node:net';
+import { systemClock, within } from './clock.ts';
 import type { Settings } from './settings/schema.ts';
 import { SetupError } from './setup-error.ts';
 
-/** Starts listening, and resolves to the URL to open. */
-export async function listen(server: Server, { port, host }: Settings): Promise<string> {
+export interface Listener {
+  /** The URL to open. */
+  url: string;
+  /** Stops accepting, and resolves when the last connection has closed. */
+  close(): Promise<void>;
+}
+
+export async function listen(server: Server, { port, host, limits }: Settings): Promise<Listener> {
+  const sockets = new Set<Socket>();
+  function forget(this: Socket): void {
+    sockets.delete(this);
+  }
+  server.on('connection', (socket) => sockets.add(socket.on('close', forget)));
   try {
     await once(server.listen({ port, host, backlog: 4096 }), 'listening');
   } catch (error) {
@@ -15,5 +27,16 @@ export async function listen(server: Server, { port, host }: Settings): Promise<
     throw new SetupError(`Cannot listen on HOST "${host}": ${message}`);
   }
   const name = host === undefined || host === '0.0.0.0' || host === '::' ? 'localhost' : host;
-  return `http://${name.includes(':') ? `[${name}]` : name}:${(server.address() as AddressInfo).port}`;
+  return {
+    url: `http://${name.includes(':') ? `[${name}]` : name}:${(server.address() as AddressInfo).port}`,
+    async close() {
+      const closed = new Promise((resolve) => server.close(resolve));
+      // Browsers open connections ahead of need, and Node counts one that has said nothing as busy.
+      for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
+      // A kept-alive connection turns idle only when its response is done.
+      const sweep = setInterval(() => server.closeIdleConnections(), 50);
+      if (!(await within(systemClock, limits.requestTimeout, closed))) server.closeAllConnections();
+      clearInterval(sweep);
+    },
+  };
 }

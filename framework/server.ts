@@ -1,15 +1,21 @@
 /** The one file that wires the parts together. */
+
 import { createServer } from 'node:http';
 import type { Express } from 'express';
 import { Accounts } from './accounts/accounts.ts';
 import { keptSecret } from './accounts/secret.ts';
 import { callEach, importModules } from './app-files.ts';
-import { type Clock, systemClock, within } from './clock.ts';
+import { type Clock, systemClock } from './clock.ts';
+import type { Backend } from './cluster/backend.ts';
+import { chooseBackend } from './cluster/choose.ts';
+import { Cluster } from './cluster/cluster.ts';
 import { connectDatabase, prepareModels } from './data/connect.ts';
 import { translateDataError } from './data/errors.ts';
-import { followModels } from './data/secrets.ts';
+import { mongooseSerialiser } from './data/secrets.ts';
+import { serveHealth } from './http/health.ts';
 import { createHttp } from './http/index.ts';
-import { listen } from './listen.ts';
+import { type Listener, listen } from './listen.ts';
+import { Rooms } from './live/rooms.ts';
 import { createLog } from './log.ts';
 import type { Runtime } from './router/caller.ts';
 import { RouteTable } from './router/route-table.ts';
@@ -17,7 +23,7 @@ import { Router } from './router/router.ts';
 import type { Services } from './services.ts';
 import { type Environment, loadSettings } from './settings/load.ts';
 import type { Config } from './settings/schema.ts';
-import { SocketServer } from './socket/socket-server.ts';
+import { SocketServer, type Stats } from './socket/socket-server.ts';
 
 export interface ServerOptions {
   /** The folder that holds app/ and config/. The default is the working directory. */
@@ -31,10 +37,13 @@ export interface ServerOptions {
   /** False starts without one. Mongoose has one default connection, so only one server a process can have it. */
   database?: boolean;
   clock?: Clock;
+  /** What this node shares with others, in place of the one that the settings call for. */
+  backend?: Backend;
 }
 
 export interface Server extends Services {
   readonly url: string;
+  stats(): Stats;
   /** Stops accepting, finishes the requests under way, and frees everything. */
   close(): Promise<void>;
 }
@@ -76,22 +85,37 @@ async function start(options: ServerOptions, stops: Stop[]): Promise<Omit<Server
     log.warn('JWT_SECRET is short enough to be guessed from a token. Use 32 random characters or more.');
   }
   const accounts = new Accounts(settings.jwtSecret ?? keptSecret(settings.dataDir), settings.tokenSeconds, clock);
-  const services: Services = { settings, log, accounts };
 
-  const models = followModels();
-  stops.push(models.stop);
-  if (options.database !== false) stops.push((await connectDatabase(settings, log)).close);
+  const serialise = mongooseSerialiser().stringify;
+  const database = options.database === false ? undefined : await connectDatabase(settings, log);
+  stops.push(() => database?.close());
+
+  const cluster = new Cluster(options.backend ?? (await chooseBackend(settings, log)), clock, log);
+  const rooms = new Rooms(cluster, clock, serialise);
+  stops.push(
+    () => cluster.close(),
+    () => rooms.close(),
+  );
+  const { to, toUser, toAll, presence, onPresence } = rooms;
+  const services: Services = { settings, log, accounts, to, toUser, toAll, presence, onPresence };
+
   await importModules(root, 'app/models', '.model');
   await callEach(await importModules(root, 'config/strategies'), '(passport, server)', accounts.passport, services);
 
   const routes = new RouteTable();
   const { app, finish } = createHttp({ settings, log });
+  let stopping = false;
+  serveHealth(app, () => ({
+    stopping,
+    database: database ? (database.isUp ? 'up' : 'down') : 'none',
+    redis: settings.redisUrl ? (cluster.backend.isUp ? 'up' : 'down') : 'none',
+  }));
   const declare = [app, new Router(routes), services] as const;
   await callEach(await importModules(root, 'config/middleware'), '(app, crossroads)', ...declare);
   await options.routes?.(...declare);
   await callEach(await importModules(root, 'app/routes', '.routes'), '(app, crossroads)', ...declare);
   finish();
-  if (options.database !== false) await prepareModels();
+  if (database) await prepareModels();
 
   const runtime: Runtime = {
     routes,
@@ -100,16 +124,17 @@ async function start(options: ServerOptions, stops: Stop[]): Promise<Omit<Server
     services,
     requestTimeout: settings.limits.requestTimeout,
     exposeErrors: settings.env === 'development' || settings.env === 'test',
-    serialise: models.serialiser.stringify,
+    serialise,
     translate: translateDataError,
   };
   const http = createServer(app);
-  const sockets = new SocketServer(http, { runtime, settings, identify: accounts.identify });
-  stops.push(async () => {
-    const closed = new Promise((resolve) => http.close(resolve));
-    await sockets.close();
-    http.closeIdleConnections();
-    if (!(await within(systemClock, settings.limits.requestTimeout, closed))) http.closeAllConnections();
+  const sockets = new SocketServer(http, { runtime, settings, cluster, rooms, identify: accounts.identify });
+  let listener: Listener | undefined;
+  stops.push(() => {
+    stopping = true;
+    return Promise.all([listener?.close(), sockets.close()]);
   });
-  return { ...services, url: await listen(http, settings) };
+  await cluster.start();
+  listener = await listen(http, settings);
+  return { ...services, url: listener.url, stats: () => sockets.stats() };
 }

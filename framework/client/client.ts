@@ -1,10 +1,11 @@
 import Q from 'q';
 import { RequestError } from '../protocol/errors.ts';
-import type { Auth, GapReason, PushMessage } from '../protocol/messages.ts';
+import type { Auth, GapReason, PresenceChange, PresenceEntry, PushMessage } from '../protocol/messages.ts';
 import type { DialOptions } from './dialler.ts';
 import { Emitter } from './emitter.ts';
 import { Link, type State } from './link.ts';
 import { notSent, type RequestOptions } from './requests.ts';
+import { emptied, Roster } from './roster.ts';
 import { TokenStorage } from './token-storage.ts';
 
 export interface ConnectOptions extends DialOptions {
@@ -27,6 +28,8 @@ export interface ClientEvents {
   data: { data: unknown };
   /** Pushes were lost, so what they kept current should be fetched again. */
   gap: { reason: GapReason };
+  /** For a room that the server joined this client to with `presence: true`. */
+  presence: PresenceChange & { members: PresenceEntry[] };
   state: State;
   user: ClientUser | null;
 }
@@ -39,6 +42,7 @@ export class Client extends Emitter<ClientEvents> {
   readonly #link: Link;
   readonly #timeout: number;
   readonly #storage: TokenStorage;
+  readonly #roster = new Roster();
   readonly #ready = Q.defer<void>();
 
   constructor(url: URL, options: ConnectOptions) {
@@ -80,6 +84,11 @@ export class Client extends Emitter<ClientEvents> {
     return promise as Q.Promise<Reply>;
   }
 
+  /** Who is in a room that the server joined this client to with `presence: true`. */
+  presence(room: string): PresenceEntry[] {
+    return this.#roster.list(room);
+  }
+
   /** Closes the link for good. Requests that are still open reject. */
   end(): void {
     this.#link.end('the client has been ended');
@@ -99,8 +108,15 @@ export class Client extends Emitter<ClientEvents> {
   }
 
   #pushed(message: PushMessage): void {
-    if ('gap' in message) this.emit('gap', { reason: message.gap });
-    else this.emit('data', message);
+    if ('gap' in message) {
+      if (message.gap === 'link_lost') for (const room of this.#roster.rooms) this.#pushed(emptied(room));
+      this.emit('gap', { reason: message.gap });
+    } else if ('presence' in message) {
+      const change = this.#roster.apply(message.presence);
+      if (change) this.emit('presence', { ...change, members: this.presence(change.room) });
+    } else if ('data' in message) {
+      this.emit('data', message);
+    }
   }
 }
 

@@ -1,4 +1,5 @@
 export { type ErrorCode, RequestError } from '../protocol/errors.ts';
+export type { GapReason, PresenceChange, PresenceEntry } from '../protocol/messages.ts';
 export { type Client, type ClientEvents, type ClientUser, type ConnectOptions, connect } from './client.ts';
 export type { State } from './link.ts';
 export type { RequestOptions } from './requests.ts';

@@ -3,11 +3,13 @@ import type { Logger } from 'pino';
 import { startEmbeddedDatabase } from '../embedded/index.ts';
 import type { Settings } from '../settings/schema.ts';
 import { SetupError } from '../setup-error.ts';
+import { withoutCredentials } from '../urls.ts';
 
 /** The driver would wait 30 s before saying that nothing is there. */
 const CONNECT_TIMEOUT = 5000;
 
 export interface Database {
+  readonly isUp: boolean;
   close(): Promise<void>;
 }
 
@@ -32,7 +34,12 @@ export async function connectDatabase({ mongoUrl, dataDir }: Settings, log: Logg
     throw new SetupError(`Cannot connect to MONGO_URL (${withoutCredentials(mongoUrl)}): ${(error as Error).message}`);
   }
   mongoose.connection.on('error', report);
-  return { close };
+  return {
+    get isUp() {
+      return mongoose.connection.readyState === mongoose.ConnectionStates.connected;
+    },
+    close,
+  };
 }
 
 /** Waits for every model's indexes: until a unique one is built, duplicates get in. */
@@ -44,8 +51,4 @@ export async function prepareModels(): Promise<void> {
       }),
     ),
   );
-}
-
-export function withoutCredentials(url: string): string {
-  return url.replace(/\/\/.*@/, '//').replace(/\?.*/, '');
 }

@@ -86,8 +86,24 @@ export interface ReplyMessage {
 
 export type GapReason = 'link_lost' | 'overflow' | 'cluster';
 
+/** One user in a room, however many tabs they have open, or one anonymous client. */
+export interface PresenceEntry<Info = unknown> {
+  id: string;
+  /** The user's id, or null for an anonymous client. */
+  user: string | null;
+  /** What the server gave to `spark.join`. */
+  info?: Info;
+}
+
+export interface PresenceChange {
+  room: string;
+  /** An entry whose info has changed joins again. */
+  joins: PresenceEntry[];
+  leaves: PresenceEntry[];
+}
+
 /** The messages that are counted, stored and replayed in order. */
-export type PushMessage = { data: unknown } | { gap: GapReason };
+export type PushMessage = { data: unknown } | { gap: GapReason } | { presence: PresenceChange & { complete?: true } };
 
 export type ServerMessage =
   | ReplyMessage

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Logger } from 'pino';
 import type { Clock } from '../clock.ts';
+import type { Seat } from '../live/member.ts';
 import type { RequestError } from '../protocol/errors.ts';
 import type { Services } from '../services.ts';
 import type { RouteTable } from './route-table.ts';
@@ -13,6 +14,9 @@ export interface Identity {
   readonly expiresAt: number;
 }
 
+/** Resolves to undefined for a token that is not good, and rejects where that cannot be told. */
+export type Identify = (token: string) => Promise<Identity | undefined>;
+
 /** Whoever sent a request. Each transport has its own; this is all that the router knows of it. */
 export interface Caller {
   readonly id: string;
@@ -22,6 +26,8 @@ export interface Caller {
   changeUser(identity: Identity | undefined): void;
   push(json: string): void;
   progress(seq: number, json: string): void;
+  join(room: string, seat: Seat, userId: string | null): void;
+  leave(room: string): void;
 }
 
 /** The parts of the app that running a request takes. */

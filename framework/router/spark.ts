@@ -1,4 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { type Audience, roomName, seatFor, type UserId } from '../live/audience.ts';
+import type { Seat } from '../live/member.ts';
 import type { Services } from '../services.ts';
 import type { Identity } from './caller.ts';
 import type { Exchange, Incoming } from './exchange.ts';
@@ -55,6 +57,7 @@ export class MessageSpark implements Spark {
     }
     if (state === 'settled') throw new Error(`Route "${route.pattern.text}" must sign in or out before its reply.`);
     caller.changeUser(identity);
+    MessageSpark.begin(spark);
     spark.request.user = identity?.user;
   }
 
@@ -105,6 +108,27 @@ export class MessageSpark implements Spark {
   progress(value: unknown, message?: Message<unknown, unknown>): void {
     const { caller, runtime, seq, state } = this.#exchangeOf(message);
     if (state !== 'settled') caller.progress(seq, runtime.serialise(value) ?? 'null');
+  }
+
+  join(room: string, seat: Seat = {}): void {
+    const { caller, runtime } = this.#exchange;
+    caller.join(roomName(room), seatFor(seat, runtime.serialise), this.#user?.id ?? null);
+  }
+
+  leave(room: string): void {
+    this.#exchange.caller.leave(roomName(room));
+  }
+
+  to(room: string): Audience {
+    return this.server.to(room);
+  }
+
+  toUser(id: UserId): Audience {
+    return this.server.toUser(id);
+  }
+
+  toAll(): Audience {
+    return this.server.toAll();
   }
 
   /** A message that was kept from another chain names its own request; a copy or none means this spark's. */

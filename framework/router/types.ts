@@ -1,5 +1,8 @@
 /** What a controller sees. */
+
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import type { Audiences } from '../live/audience.ts';
+import type { Seat } from '../live/member.ts';
 import type { Services } from '../services.ts';
 import type { Params } from './pattern.ts';
 
@@ -43,7 +46,7 @@ export interface Sent<Data> {
 }
 
 /** The sender of one message. `Found` is what earlier steps have put on `spark.request`. */
-export interface Spark<Found = unknown> {
+export interface Spark<Found = unknown> extends Audiences {
   /** Names the connection. Safe to show to other users. */
   readonly id: string;
   readonly request: SparkRequest & Found;
@@ -60,6 +63,9 @@ export interface Spark<Found = unknown> {
   error(data?: unknown, message?: Message<unknown, unknown>): Sent<never>;
   /** Reaches the `.progress()` of the caller's promise. */
   progress(value: unknown, message?: Message<unknown, unknown>): void;
+  /** Puts the sender in a room, until it leaves, its user changes or its link ends. */
+  join(room: string, seat?: Seat): void;
+  leave(room: string): void;
 }
 
 /** Passes on to the next step, or with an error ends the chain. */

@@ -29,6 +29,9 @@ export async function loadSettings(
   if (!checked.success) throw new SetupError(describe(checked.error.issues[0] as z.core.$ZodIssue, environment));
 
   const settings = checked.data;
+  if (settings.redisUrl && !settings.jwtSecret) {
+    throw new SetupError('JWT_SECRET is required when REDIS_URL is set, so that every node accepts the same tokens.');
+  }
   return {
     ...settings,
     env,

@@ -46,6 +46,9 @@ export const configSchema = z.strictObject({
   host: text().optional(),
   mongoUrl: url('mongodb', 'mongodb+srv').optional(),
   dataDir: text().default('.data'),
+  redisUrl: url('redis', 'rediss').optional(),
+  /** Keeps apart the apps that share one Redis. */
+  redisPrefix: text().default('sparkgap'),
   jwtSecret: text().optional(),
   /** How long a token is good for. */
   tokenSeconds: whole(1).default(7 * 24 * 3600),

@@ -11,6 +11,8 @@ export const VARIABLES: Record<string, [path: string, read: Read]> = {
   HOST: ['host', text],
   MONGO_URL: ['mongoUrl', text],
   DATA_DIR: ['dataDir', text],
+  REDIS_URL: ['redisUrl', text],
+  REDIS_PREFIX: ['redisPrefix', text],
   JWT_SECRET: ['jwtSecret', text],
   TOKEN_SECONDS: ['tokenSeconds', number],
   ALLOWED_ORIGINS: ['origins', list],

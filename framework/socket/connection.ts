@@ -6,6 +6,7 @@ import { RequestError } from '../protocol/errors.ts';
 import { inspect, isCount, isRecord } from '../protocol/inspect.ts';
 import { CLOSE_CODES, type CloseReason, PROTOCOL_VERSION } from '../protocol/messages.ts';
 import { isAck, isHello, readRequest } from './envelope.ts';
+import type { Greeter } from './greeter.ts';
 import type { Line, Link } from './link.ts';
 import type { Links } from './links.ts';
 import { Outbox, type OutboxOwner, type Postman } from './outbox.ts';
@@ -32,11 +33,14 @@ export class Connection implements Line, OutboxOwner {
   readonly #webSocket: WebSocket;
   readonly #spark: PrimusSpark;
   readonly #links: Links;
+  readonly #greeter: Greeter;
   /** A token bucket that holds one second's worth of messages. */
   #allowance: number;
   #refilledAt: number;
 
-  constructor({ webSocket, socket, spark, request }: Sockets, links: Links, postman: Postman) {
+  constructor({ webSocket, socket, spark, request }: Sockets, greeter: Greeter, postman: Postman) {
+    const { links } = greeter;
+    this.#greeter = greeter;
     this.request = request;
     this.outbox = new Outbox(socket, this, postman);
     this.#webSocket = webSocket;
@@ -117,7 +121,7 @@ export class Connection implements Line, OutboxOwner {
     if (!this.link) return this.close('protocol_error');
     const withinRate = this.#allowance >= 1;
     if (withinRate) this.#allowance--;
-    this.link.receive(request, withinRate);
+    this.link.requests.receive(request, withinRate);
   }
 
   #hello(message: Record<string, unknown>): void {
@@ -125,15 +129,15 @@ export class Connection implements Line, OutboxOwner {
     if (!isHello(message)) return this.close('protocol_error');
     this.#state = 'linked';
     this.outbox.batches = true;
-    this.#links.greet(this, message);
+    this.#greeter.greet(this, message);
   }
 
   /** These only free or stop things, so they are not held to the rate. False if the message is none of them. */
   #control(message: Record<string, unknown>): boolean {
     if (isAck(message)) this.link?.store?.acknowledge(message.ack, message.pushes);
-    else if (isCount(message.cancel)) this.link?.cancel(message.cancel);
+    else if (isCount(message.cancel)) this.link?.requests.cancel(message.cancel);
     else if (message.ping === true) this.send('{"pong":true}');
-    else if (message.bye === true) this.#links.end(this.link);
+    else if (message.bye === true) this.#links.remove(this.link, 'ended');
     else return false;
     return true;
   }

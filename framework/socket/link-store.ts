@@ -1,13 +1,4 @@
-/** A message kept for sending again. One push is shared by the stores of all its receivers. */
-export interface Kept {
-  readonly text: string;
-  readonly bytes: number;
-  readonly at: number;
-}
-
-export function keep(text: string, at: number): Kept {
-  return { text, bytes: Buffer.byteLength(text), at };
-}
+import type { Kept } from '../live/member.ts';
 
 /** The replies to writes, and the pushes, that a client has not yet acknowledged. */
 export class LinkStore {

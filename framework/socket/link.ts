@@ -1,65 +1,78 @@
 import type { IncomingMessage } from 'node:http';
 import type { Timer } from '../clock.ts';
-import { RequestError } from '../protocol/errors.ts';
-import type { Auth, AuthReason, CloseReason, RequestMessage } from '../protocol/messages.ts';
+import { type Kept, keep, type Member, type Seat } from '../live/member.ts';
+import type { Rooms } from '../live/rooms.ts';
+import type { Auth, AuthReason, CloseReason } from '../protocol/messages.ts';
 import type { Caller, Identity, Runtime } from '../router/caller.ts';
-import { Exchange, failedWith, type Outcome, type Recipient } from '../router/exchange.ts';
-import { failure } from '../router/failures.ts';
-import { Lane } from '../router/lane.ts';
-import type { Match } from '../router/route-table.ts';
 import type { Limits } from '../settings/schema.ts';
-import { type Kept, keep, type LinkStore } from './link-store.ts';
+import { LinkRequests } from './link-requests.ts';
+import type { LinkStore } from './link-store.ts';
 
 /** The socket that a link is on at present. */
 export interface Line {
   link: Link | undefined;
   readonly request: IncomingMessage;
+  readonly isOpen: boolean;
   send(text: string): void;
   close(reason: CloseReason): void;
+}
+
+/** What a controller does to a link that has since moved to another node, and a cancel going the other way. */
+export interface Relayed {
+  link: string;
+  reply?: [seq: number, text: string];
+  progress?: [seq: number, json: string];
+  push?: string;
+  join?: [room: string, seat: Seat, userId: string | null];
+  leave?: string;
+  cancel?: number;
 }
 
 /** What all the links of a server share. */
 export interface LinkHost {
   readonly runtime: Runtime;
   readonly limits: Limits;
+  readonly rooms: Rooms;
   readonly draining: boolean;
   /** A request that could not be answered at once began, or ended. */
   countOpen(change: 1 | -1): void;
+  relay(relayed: Relayed): void;
 }
-
-const unknownOutcome = (): RequestError =>
-  new RequestError('outcome_unknown', 'The connection was lost, and the server cannot tell whether this write ran');
 
 /**
  * One client's numbered conversation. With a store it outlives its sockets, and runs each write once.
  * A plain client's has none, and ends with its socket.
  */
-export class Link implements Caller, Recipient {
+export class Link implements Caller, Member {
   readonly id: string;
   request: IncomingMessage;
+  state: 'here' | 'moved' | 'ended' = 'here';
   line: Line | undefined;
   store: LinkStore | undefined;
+  seats: Map<string, Seat> | undefined;
+  userId: string | undefined;
   secret = '';
+  /** Counts the link's moves between nodes. */
   epoch = 0;
   attempt = 0;
   /** Runs while the link has no socket. */
   expiry: Timer | undefined;
-  ended = false;
   readonly #host: LinkHost;
+  #requests: LinkRequests | undefined;
   #locals: Record<string, unknown> | undefined;
   #identity: Identity | undefined;
   #authReason: AuthReason = 'request';
   #signOut: Timer | undefined;
-  #lane: Lane | undefined;
-  /** Requests that wait or run, by seq. A plain client may repeat a seq, so its are their own keys. */
-  #open: Map<number | Exchange, Exchange> | undefined;
-  /** A client sends in order, so whatever is not above this has been here before. */
-  #highestSeq = -1;
 
   constructor(host: LinkHost, id: string, request: IncomingMessage) {
     this.#host = host;
     this.id = id;
     this.request = request;
+  }
+
+  get requests(): LinkRequests {
+    this.#requests ??= new LinkRequests(this, this.#host);
+    return this.#requests;
   }
 
   get locals(): Record<string, unknown> {
@@ -81,14 +94,18 @@ export class Link implements Caller, Recipient {
   }
 
   changeUser(identity: Identity | undefined, reason: AuthReason = 'request'): void {
+    const earlier = this.userId;
     this.#identity = identity;
     this.#authReason = reason;
+    this.userId = identity?.user.id;
     this.#watchExpiry();
+    if (this.userId !== earlier) this.#host.rooms.userChanged(this, earlier);
     if (this.store) this.line?.send(this.#host.runtime.serialise({ auth: this.auth }) as string);
   }
 
   push(json: string): void {
-    this.deliver(keep(`{"data":${json}}`, this.#host.runtime.clock.now()));
+    if (this.state === 'moved') this.#host.relay({ link: this.id, push: json });
+    else if (this.state === 'here') this.deliver(keep(`{"data":${json}}`, this.#host.runtime.clock.now()));
   }
 
   deliver(push: Kept): void {
@@ -98,104 +115,33 @@ export class Link implements Caller, Recipient {
 
   /** A plain client gets one message for each request, so it is told of no progress. */
   progress(seq: number, json: string): void {
-    if (this.store) this.line?.send(`{"seq":${seq},"progress":${json}}`);
+    if (this.state === 'moved') this.#host.relay({ link: this.id, progress: [seq, json] });
+    else if (this.store) this.line?.send(`{"seq":${seq},"progress":${json}}`);
   }
 
-  receive(message: RequestMessage, withinRate: boolean): void {
-    const { seq } = message;
-    const isRepeat = this.store !== undefined && seq <= this.#highestSeq;
-    if (isRepeat) {
-      if (this.#open?.has(seq)) return;
-      const stored = this.store?.reply(seq);
-      if (stored) return this.line?.send(stored.text);
-    } else {
-      this.#highestSeq = seq;
-    }
-    const { runtime } = this.#host;
-    const mayHaveRun = isRepeat || message.noWrite === 'outcome_unknown';
-    let match: Match | undefined;
-    try {
-      match = runtime.routes.match(message.route);
-    } catch (error) {
-      return this.#refuse(seq, mayHaveRun ? unknownOutcome() : failure(runtime, error, message.route), false);
-    }
-    const refusal = mayHaveRun && !match.route.read ? unknownOutcome() : this.#admit(message, match, withinRate);
-    if (refusal) return this.#refuse(seq, refusal, match.route.read);
-
-    const exchange = new Exchange(runtime, this, this, message, match);
-    this.#lane ??= new Lane();
-    this.#lane.add(exchange);
-    if (exchange.state === 'settled') return;
-    this.#open ??= new Map();
-    this.#open.set(this.store ? seq : exchange, exchange);
-    this.#host.countOpen(1);
-    exchange.watchDeadline();
+  /** `userId` is whom the guards let in. If someone else has signed in since, the room is not theirs. */
+  join(room: string, seat: Seat, userId: string | null): void {
+    if (this.state === 'moved') this.#host.relay({ link: this.id, join: [room, seat, userId] });
+    else if (userId === (this.userId ?? null)) this.#host.rooms.join(this, room, seat);
   }
 
-  settled(exchange: Exchange, outcome: Outcome): void {
-    this.#reply(exchange.seq, outcome, exchange.route.read);
-    const wasOpen = this.#open?.delete(this.store ? exchange.seq : exchange);
-    this.#lane?.done(exchange);
-    if (wasOpen) this.#host.countOpen(-1);
+  leave(room: string): void {
+    if (this.state === 'moved') this.#host.relay({ link: this.id, leave: room });
+    else if (this.state === 'here') this.#host.rooms.leave(this, room);
   }
 
-  cancel(seq: number): void {
-    this.#open?.get(seq)?.cancel();
-  }
-
-  /** The client is back, and waits only for `open`: it gave up on the rest while it was away. */
-  keepOnly(open: ReadonlySet<number>, pushes: number): void {
-    for (const exchange of [...(this.#open?.values() ?? [])]) if (!open.has(exchange.seq)) exchange.cancel();
-    this.store?.keepOnly(open, pushes);
-  }
-
-  /** Nobody waits for the reads any more. Writes that were accepted still run, in order. */
-  end(): void {
-    this.ended = true;
+  /** Stops the link's timers and reads, as it ends or leaves for another node. */
+  stop(state: 'moved' | 'ended'): void {
+    this.state = state;
     this.expiry?.close();
     this.#signOut?.close();
-    for (const exchange of [...(this.#open?.values() ?? [])]) if (exchange.route.read) exchange.cancel();
-  }
-
-  #admit({ noWrite }: RequestMessage, { route }: Match, withinRate: boolean): RequestError | undefined {
-    const { limits, draining } = this.#host;
-    if (noWrite === 'not_sent' && !route.read && !route.changesUser) {
-      return new RequestError('not_sent', 'The user was signed out before this write could run');
-    }
-    if (!withinRate) {
-      return new RequestError('rate_limited', `More than ${limits.messagesPerSecond} messages a second`, {
-        retryAfter: 1,
-      });
-    }
-    if (this.#open !== undefined && this.#open.size >= limits.maxWaiting) {
-      return new RequestError('too_many_requests', `${limits.maxWaiting} requests are already waiting for replies`);
-    }
-    // A linked client is told to hold its requests, so what still comes from it was already on its way.
-    if (draining && !this.store) return new RequestError('unavailable', 'The server is shutting down');
-    return undefined;
-  }
-
-  #refuse(seq: number, error: RequestError, isRead: boolean): void {
-    this.#reply(seq, failedWith(this.#host.runtime, error), isRead);
-  }
-
-  #reply(seq: number, { status, failed, json }: Outcome, isRead: boolean): void {
-    const { limits, runtime } = this.#host;
-    const head = `{"seq":${seq},"status":${status}`;
-    const text = json === undefined ? `${head}}` : `${head},${failed ? '"error"' : '"data"'}:${json}}`;
-    // Sent as it is, it would close the socket as a slow reader's, again after every resume.
-    if (text.length * 3 > limits.maxUnsentBytes && Buffer.byteLength(text) > limits.maxUnsentBytes) {
-      const error = new RequestError('reply_too_large', `The reply is larger than ${limits.maxUnsentBytes} bytes`);
-      return this.#refuse(seq, error, isRead);
-    }
-    if (!isRead && !this.ended) this.store?.addReply(seq, keep(text, runtime.clock.now()));
-    this.line?.send(text);
+    this.#requests?.end();
   }
 
   #watchExpiry(): void {
     this.#signOut?.close();
     this.#signOut = undefined;
-    if (!this.#identity || this.ended) return;
+    if (!this.#identity || this.state !== 'here') return;
     const { clock } = this.#host.runtime;
     this.#signOut = clock.after(this.#identity.expiresAt - clock.now(), () => {
       if (this.identity) this.#watchExpiry();

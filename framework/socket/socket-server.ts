@@ -5,14 +5,18 @@ import type { Duplex } from 'node:stream';
 import Primus, { type Transformer } from 'primus';
 import { WebSocketServer } from 'ws';
 import { every, type Timer, within } from '../clock.ts';
+import type { Cluster } from '../cluster/cluster.ts';
+import type { Rooms } from '../live/rooms.ts';
 import { RequestError } from '../protocol/errors.ts';
 import { SOCKET_PATH } from '../protocol/messages.ts';
 import { bearerToken } from '../router/bearer.ts';
-import type { Identity, Runtime } from '../router/caller.ts';
+import type { Identify, Identity, Runtime } from '../router/caller.ts';
 import { failure } from '../router/failures.ts';
 import type { Settings } from '../settings/schema.ts';
 import { Connection } from './connection.ts';
-import { type Identify, Links } from './links.ts';
+import { Greeter } from './greeter.ts';
+import { Handover } from './handover.ts';
+import { Links } from './links.ts';
 import { Postman } from './outbox.ts';
 import { checkOrigin, refuseUpgrade } from './upgrade.ts';
 import { ServerWebSocket } from './web-socket.ts';
@@ -25,6 +29,22 @@ export interface SocketOptions {
   runtime: Runtime;
   settings: Settings;
   identify: Identify;
+  cluster: Cluster;
+  rooms: Rooms;
+}
+
+/** What one node holds at present. */
+export interface Stats {
+  sockets: number;
+  links: number;
+  /** Links without a socket, waiting to be resumed. */
+  absentLinks: number;
+  openRequests: number;
+  storedReplies: number;
+  storedPushes: number;
+  storedBytes: number;
+  unsentBytes: number;
+  rooms: number;
 }
 
 /**
@@ -35,15 +55,19 @@ export class SocketServer {
   readonly links: Links;
   readonly connections = new Set<Connection>();
   readonly #options: SocketOptions;
+  readonly #handover: Handover;
+  readonly #greeter: Greeter;
   readonly #postman: Postman;
   readonly #webSockets: WebSocketServer;
   readonly #heartbeat: Timer;
   readonly #events = new EventEmitter();
 
   constructor(http: HttpServer, options: SocketOptions) {
-    const { runtime, settings, identify } = options;
+    const { runtime, settings, identify, cluster, rooms } = options;
     this.#options = options;
-    this.links = new Links(runtime, settings.limits, identify);
+    this.links = new Links(runtime, settings.limits, rooms);
+    this.#handover = new Handover(this.links, cluster, identify);
+    this.#greeter = new Greeter(this.links, this.#handover, identify);
     this.#postman = new Postman(settings.limits.maxUnsentBytes);
     this.#webSockets = new WebSocketServer({
       noServer: true,
@@ -67,6 +91,23 @@ export class SocketServer {
     for (const { name } of [...primus.layers]) primus.remove(name);
   }
 
+  stats(): Stats {
+    const { byId, bySecret, absent, openRequests, rooms } = this.links;
+    const sum = <Item>(items: Iterable<Item>, count: (item: Item) => number | undefined): number =>
+      [...items].reduce((total, item) => total + (count(item) ?? 0), 0);
+    return {
+      sockets: this.connections.size,
+      links: byId.size,
+      absentLinks: absent.size,
+      openRequests,
+      storedReplies: sum(bySecret.values(), ({ store }) => store?.replyCount),
+      storedPushes: sum(bySecret.values(), ({ store }) => store?.pushes.length),
+      storedBytes: sum(bySecret.values(), ({ store }) => store?.bytes),
+      unsentBytes: sum(this.connections, ({ outbox }) => outbox.unsentBytes),
+      rooms: rooms.roomCount,
+    };
+  }
+
   /** Finishes the requests under way, then closes every socket with a reason that tells clients to come back. */
   async close(): Promise<void> {
     const { clock } = this.#options.runtime;
@@ -78,7 +119,8 @@ export class SocketServer {
     await within(clock, FAREWELL, this.#allClosed());
     for (const connection of this.connections) connection.terminate();
     await this.#allClosed();
-    for (const link of this.links.all) this.links.end(link);
+    await this.#handover.park();
+    for (const link of this.links.byId.values()) this.links.remove(link, 'ended');
     this.#heartbeat.close();
   }
 
@@ -121,10 +163,10 @@ export class SocketServer {
     this.#webSockets.handleUpgrade(request, socket, head, (webSocket) => {
       const id = randomBytes(12).toString('base64url');
       const spark = new transformer.Spark(request.headers, request, NO_QUERY, id, request, webSocket);
-      const connection = new Connection({ webSocket, socket, spark, request }, this.links, this.#postman);
+      const connection = new Connection({ webSocket, socket, spark, request }, this.#greeter, this.#postman);
       (webSocket as ServerWebSocket).connection = connection;
       this.connections.add(connection);
-      this.links.open(connection, id, identity);
+      this.#greeter.open(connection, id, identity);
       spark.on('end', () => {
         this.connections.delete(connection);
         if (this.connections.size === 0) this.#events.emit('empty');

@@ -1,15 +1,11 @@
-import { once } from 'node:events';
 import { existsSync, readdirSync } from 'node:fs';
-import { createServer } from 'node:net';
 import test from 'ava';
 import { startApp, testEnvironment } from 'sparkgap/testing';
 import { startEmbeddedDatabase } from '../../framework/embedded/index.ts';
+import { freePort } from '../support/redis.ts';
 
 test.serial('an unreachable MONGO_URL is a clear error, with no fall-back and no password', async (t) => {
-  const probe = createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const address = `127.0.0.1:${probe.address().port}`;
-  probe.close();
+  const address = `127.0.0.1:${await freePort()}`;
   const { env, dispose } = await testEnvironment();
   t.teardown(dispose);
   const MONGO_URL = `mongodb://app:hunter2@${address}/app?serverSelectionTimeoutMS=100`;

@@ -80,7 +80,11 @@ export async function copyApp(t: ExecutionContext) {
   return {
     root,
     sparkgap: (command: string, extra: NodeJS.ProcessEnv = {}) =>
-      launch(t, [join(root, 'bin', 'sparkgap.js'), command], root, { ...env, NODE_ENV: undefined, ...extra }),
+      launch(t, [join(root, 'bin', 'sparkgap.js'), ...command.split(' ')], root, {
+        ...env,
+        NODE_ENV: undefined,
+        ...extra,
+      }),
     read: (name: string) => readFile(join(root, name), 'utf8'),
     save: (name: string, text: string) => writeFile(join(root, name), text),
   };

@@ -1,10 +1,11 @@
 import { requireApp } from '../app-folder.ts';
+import type { Invocation } from '../command.ts';
 import { ServerProcess } from '../dev/server-process.ts';
 import { exit } from '../exit.ts';
 import { stopSignal } from '../stop-signal.ts';
 
 /** `sparkgap dev`: runs the app in a child process and follows the files, until it is asked to stop. */
-export async function run(root: string): Promise<void> {
+export async function run({ root }: Invocation): Promise<void> {
   requireApp(root);
   process.env.NODE_ENV = 'development';
   const stopped = stopSignal();

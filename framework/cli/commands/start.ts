@@ -2,11 +2,12 @@ import { bundleClient } from '../../build/bundle.ts';
 import { writeDist } from '../../build/dist.ts';
 import { startServer } from '../../server.ts';
 import { requireApp } from '../app-folder.ts';
+import type { Invocation } from '../command.ts';
 import { exit } from '../exit.ts';
 import { stopSignal } from '../stop-signal.ts';
 
 /** `sparkgap start`: bundles the client into public/dist, and serves the app until it is asked to stop. */
-export async function run(root: string): Promise<void> {
+export async function run({ root }: Invocation): Promise<void> {
   requireApp(root);
   process.env.NODE_ENV ||= 'production';
   await writeDist(root, await bundleClient(root));

@@ -1,0 +1,15 @@
+/** What nodes share. memory.ts and redis.ts each provide all of it. */
+export interface Backend {
+  /** False where no other node can be listening, so that nothing need be sent. */
+  readonly isShared: boolean;
+  readonly isUp: boolean;
+  /** Starts listening. `resumed` is called after each interruption, in which messages may have been missed. */
+  listen(receive: (text: string) => void, resumed: () => void): Promise<void>;
+  /** Sends to every node, this one too, in one order for all. Resolves to how many were listening. */
+  broadcast(text: string): Promise<number>;
+  /** Leaves a value for another node to collect. */
+  put(key: string, value: string, milliseconds: number): Promise<void>;
+  /** Collects a value, which nobody else then can. */
+  take(key: string): Promise<string | undefined>;
+  close(): Promise<void>;
+}

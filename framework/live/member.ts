@@ -1,0 +1,26 @@
+/** A message kept for sending again. One push is shared by all its receivers, and by their stores. */
+export interface Kept {
+  readonly text: string;
+  readonly bytes: number;
+  readonly at: number;
+}
+
+export function keep(text: string, at: number): Kept {
+  return { text, bytes: Buffer.byteLength(text), at };
+}
+
+/** A member's place in one room. */
+export interface Seat {
+  /** What others in the room may know of the member. */
+  info?: unknown;
+  /** Whether the member is told who is in the room, and who joins and leaves. */
+  presence?: boolean;
+}
+
+/** A link, as rooms see it. */
+export interface Member {
+  readonly id: string;
+  readonly userId: string | undefined;
+  seats: Map<string, Seat> | undefined;
+  deliver(push: Kept): void;
+}

@@ -1,0 +1,19 @@
+import { join } from 'node:path';
+import { testEnvironment } from 'sparkgap/testing';
+import { SETTINGS } from './delivery.ts';
+import { CHECKOUT, launch } from './processes.ts';
+
+/** One database, from `sparkgap db serve` or TEST_MONGO_URL, and a function that starts a node on it as a process. */
+export async function processNodes(t, script, variables) {
+  const { env, dispose } = await testEnvironment();
+  t.teardown(dispose);
+  const serveDatabase = async () => {
+    const database = launch(t, ['bin/sparkgap.js', 'db', 'serve'], CHECKOUT, env);
+    return (await database.prints(/^(mongodb:\S+)\n/))[1];
+  };
+  const shared = { ...env, MONGO_URL: env.MONGO_URL || (await serveDatabase()), JWT_SECRET: SETTINGS.jwtSecret };
+  return async () => {
+    const node = launch(t, ['--import=tsx', join(import.meta.dirname, script)], CHECKOUT, { ...shared, ...variables });
+    return { ...node, url: await node.url() };
+  };
+}

@@ -1,6 +1,6 @@
 /** The one file that wires the parts together. */
 
-import { createServer } from 'node:http';
+import { createServer, type Server as HttpServer } from 'node:http';
 import type { Express } from 'express';
 import { Accounts } from './accounts/accounts.ts';
 import { keptSecret } from './accounts/secret.ts';
@@ -9,13 +9,18 @@ import { type Clock, systemClock } from './clock.ts';
 import type { Backend } from './cluster/backend.ts';
 import { chooseBackend } from './cluster/choose.ts';
 import { Cluster } from './cluster/cluster.ts';
+import { driverTap } from './data/changes/driver-tap.ts';
 import { connectDatabase, prepareModels } from './data/connect.ts';
 import { translateDataError } from './data/errors.ts';
 import { mongooseSerialiser } from './data/secrets.ts';
+import { apiHandlers } from './http/api.ts';
 import { serveHealth } from './http/health.ts';
 import { createHttp } from './http/index.ts';
-import { type Listener, listen } from './listen.ts';
+import { listen } from './listen.ts';
+import { Dependencies } from './live/dependencies.ts';
+import { Feeds } from './live/feeds.ts';
 import { Rooms } from './live/rooms.ts';
+import { liveServices } from './live/services.ts';
 import { createLog } from './log.ts';
 import type { Runtime } from './router/caller.ts';
 import { RouteTable } from './router/route-table.ts';
@@ -78,6 +83,23 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
 }
 
 async function start(options: ServerOptions, stops: Stop[]): Promise<Omit<Server, 'close'>> {
+  const { runtime, http, sockets, cluster } = await assemble(options, stops);
+  if (options.database !== false) await prepareModels();
+  await cluster.start();
+  const listener = await listen(http, runtime.services.settings);
+  stops.push(() => Promise.all([listener.close(), sockets.close()]));
+  return { ...runtime.services, url: listener.url, stats: () => sockets.stats() };
+}
+
+interface Assembly {
+  runtime: Runtime;
+  http: HttpServer;
+  sockets: SocketServer;
+  cluster: Cluster;
+}
+
+/** Loads the app and joins its parts, short of listening. Adds to `stops` what must be undone, in reverse. */
+export async function assemble(options: ServerOptions, stops: Stop[]): Promise<Assembly> {
   const { root = process.cwd(), clock = systemClock } = options;
   const settings = await loadSettings(root, options.settings, options.environment);
   const log = createLog(settings);
@@ -85,40 +107,25 @@ async function start(options: ServerOptions, stops: Stop[]): Promise<Omit<Server
     log.warn('JWT_SECRET is short enough to be guessed from a token. Use 32 random characters or more.');
   }
   const accounts = new Accounts(settings.jwtSecret ?? keptSecret(settings.dataDir), settings.tokenSeconds, clock);
+  const { identify } = accounts;
 
   const serialise = mongooseSerialiser().stringify;
+  const tap = driverTap();
   const database = options.database === false ? undefined : await connectDatabase(settings, log);
   stops.push(() => database?.close());
 
   const cluster = new Cluster(options.backend ?? (await chooseBackend(settings, log)), clock, log);
   const rooms = new Rooms(cluster, clock, serialise);
+  const dependencies = new Dependencies(tap, cluster, log);
   stops.push(
     () => cluster.close(),
     () => rooms.close(),
+    () => dependencies.close(),
   );
-  const { to, toUser, toAll, presence, onPresence } = rooms;
-  const services: Services = { settings, log, accounts, to, toUser, toAll, presence, onPresence };
 
-  await importModules(root, 'app/models', '.model');
-  await callEach(await importModules(root, 'config/strategies'), '(passport, server)', accounts.passport, services);
-
-  const routes = new RouteTable();
-  const { app, finish } = createHttp({ settings, log });
-  let stopping = false;
-  serveHealth(app, () => ({
-    stopping,
-    database: database ? (database.isUp ? 'up' : 'down') : 'none',
-    redis: settings.redisUrl ? (cluster.backend.isUp ? 'up' : 'down') : 'none',
-  }));
-  const declare = [app, new Router(routes), services] as const;
-  await callEach(await importModules(root, 'config/middleware'), '(app, crossroads)', ...declare);
-  await options.routes?.(...declare);
-  await callEach(await importModules(root, 'app/routes', '.routes'), '(app, crossroads)', ...declare);
-  finish();
-  if (database) await prepareModels();
-
+  const services: Services = { settings, log, accounts, ...liveServices(rooms, dependencies) };
   const runtime: Runtime = {
-    routes,
+    routes: new RouteTable(),
     clock,
     log,
     services,
@@ -127,14 +134,27 @@ async function start(options: ServerOptions, stops: Stop[]): Promise<Omit<Server
     serialise,
     translate: translateDataError,
   };
+
+  const { app, finish } = createHttp({ settings, log });
   const http = createServer(app);
-  const sockets = new SocketServer(http, { runtime, settings, cluster, rooms, identify: accounts.identify });
-  let listener: Listener | undefined;
-  stops.push(() => {
-    stopping = true;
-    return Promise.all([listener?.close(), sockets.close()]);
-  });
-  await cluster.start();
-  listener = await listen(http, settings);
-  return { ...services, url: listener.url, stats: () => sockets.stats() };
+  const feeds = new Feeds(runtime, dependencies);
+  const sockets = new SocketServer(http, { runtime, settings, cluster, rooms, feeds, identify });
+  stops.push(() => sockets.close());
+  serveHealth(app, () => ({
+    stopping: sockets.links.draining,
+    database: database ? (database.isUp ? 'up' : 'down') : 'none',
+    redis: settings.redisUrl ? (cluster.backend.isUp ? 'up' : 'down') : 'none',
+  }));
+
+  const api = apiHandlers({ runtime, settings, identify });
+  const declare = [app, new Router(runtime.routes), services] as const;
+  await importModules(root, 'app/models', '.model');
+  await callEach(await importModules(root, 'config/strategies'), '(passport, server)', accounts.passport, services);
+  await callEach(await importModules(root, 'config/middleware'), '(app, crossroads)', ...declare);
+  app.use('/api', api.known);
+  await options.routes?.(...declare);
+  await callEach(await importModules(root, 'app/routes', '.routes'), '(app, crossroads)', ...declare);
+  app.use('/api', api.rest);
+  finish();
+  return { runtime, http, sockets, cluster };
 }

@@ -36,7 +36,7 @@ export function read(spark: Spark<Found>, message: Message) {
 
 export async function create(spark: Spark<SignedIn>, message: Message<ArticleInput>) {
   const article = await Article.create({ ...message.data, user: spark.request.user._id });
-  return spark.response(await article.populate<Author>(AUTHOR), message);
+  return spark.response(await Article.populate<Author>(article, AUTHOR), message);
 }
 
 export async function update(spark: Spark<Found>, message: Message<Partial<ArticleInput>>) {

@@ -13,3 +13,10 @@ export default (_app: Express, crossroads: Router) =>
     })
     .addRoute('/article/delete/{articleId}', [requiresLogin, articles.isAuthor, articles.remove])
     .addRoute('/article/{articleId}', articles.read, { read: true });
+
+/** Gives the client the types of these routes. */
+declare module 'sparkgap/client' {
+  interface RouteFiles {
+    articles: typeof import('./articles.routes.ts');
+  }
+}

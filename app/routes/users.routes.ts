@@ -10,3 +10,10 @@ export default (_app: Express, crossroads: Router) =>
     .addRoute('/auth/resume', users.resume, { input: ResumeInput, changesUser: true })
     .addRoute('/auth/signout', users.signOut, { changesUser: true })
     .addRoute('/users/me', [requiresLogin, users.me], { read: true });
+
+/** Gives the client the types of these routes. */
+declare module 'sparkgap/client' {
+  interface RouteFiles {
+    users: typeof import('./users.routes.ts');
+  }
+}

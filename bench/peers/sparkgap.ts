@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { startServer } from 'sparkgap';
-import { connect } from 'sparkgap/client';
+import { type AnyRoute, connect } from 'sparkgap/client';
 import { type Peer, ROUTES } from '../peer.ts';
 
 export default {
@@ -19,7 +19,7 @@ export default {
   },
 
   async connect(url) {
-    const primus = connect(url);
+    const primus = connect<AnyRoute>(url);
     await primus.ready;
     return primus;
   },

@@ -12,6 +12,11 @@ export const COMMANDS: readonly Command[] = [
     load: () => import('./commands/start.ts'),
   },
   {
+    name: 'routes',
+    summary: 'List every route with its kind and guards',
+    load: () => import('./commands/routes.ts'),
+  },
+  {
     name: 'db serve',
     flags: { port: { value: 'N', help: 'The loopback port. Any free one unless given' } },
     summary: 'Run the embedded database alone, and print its URL',

@@ -1,12 +1,15 @@
 import Q from 'q';
 import { RequestError } from '../protocol/errors.ts';
 import type { Auth, GapReason, PresenceChange, PresenceEntry, PushMessage } from '../protocol/messages.ts';
+import type { RouteType } from '../protocol/route-types.ts';
 import type { DialOptions } from './dialler.ts';
 import { Emitter } from './emitter.ts';
 import { Link, type State } from './link.ts';
 import { notSent, type RequestOptions } from './requests.ts';
 import { emptied, Roster } from './roster.ts';
 import { TokenStorage } from './token-storage.ts';
+import type { AppRoutes, DataThen, Field, Input, Path, ReadPath, Reply, WatchInput } from './typed.ts';
+import type { WatchOptions } from './watches.ts';
 
 export interface ConnectOptions extends DialOptions {
   /** Signs in with a token from `/auth/signin`. */
@@ -35,7 +38,7 @@ export interface ClientEvents {
 }
 
 /** A link to a Sparkgap server. `connect` makes one. */
-export class Client extends Emitter<ClientEvents> {
+export class Client<Routes extends RouteType = AppRoutes> extends Emitter<ClientEvents> {
   user: ClientUser | null = null;
   /** Why the last socket was lost, where that is known: `slow_reader`, say, or a refused upgrade. */
   lastError: string | undefined;
@@ -76,12 +79,35 @@ export class Client extends Emitter<ClientEvents> {
    * const note = await primus.request('/note/create', { title: 'Hello' });
    * ```
    */
-  request<Reply = unknown>(route: string, data?: unknown, options: RequestOptions = {}): Q.Promise<Reply> {
+  request<const At extends Path<Routes>, const Only extends Field<At, Routes> = never>(
+    route: At,
+    ...rest: DataThen<Input<At, Routes>, RequestOptions<Only>>
+  ): Q.Promise<Reply<At, Routes, Only>>;
+  request(route: string, data?: unknown, options: RequestOptions = {}): Q.Promise<unknown> {
     if (typeof route !== 'string') return Q.reject(new RequestError('bad_request', `${route} is not a route's path`));
     if (this.state === 'ended') return Q.reject(notSent(route, 'the client has been ended'));
-    const promise = this.#link.requests.add({ route, data }, options.timeout ?? this.#timeout, options.signal);
+    const { output, timeout = this.#timeout, signal } = options;
+    const promise = this.#link.requests.add({ route, data, output }, timeout, signal);
     this.#link.flushSoon();
-    return promise as Q.Promise<Reply>;
+    return promise;
+  }
+
+  /**
+   * Follows a read route. The listener gets its value, and again whenever that changes, through any reconnection.
+   * Returns a function that stops the watch.
+   *
+   * ```ts
+   * const stop = primus.watch('/note/list', {}, (notes) => render(notes), { onError: showError });
+   * ```
+   */
+  watch<const At extends ReadPath<Routes>, const Only extends Field<At, Routes> = never>(
+    route: At,
+    data: WatchInput<At, Routes>,
+    listener: (value: Reply<At, Routes, Only>) => void,
+    options?: WatchOptions<Only>,
+  ): () => void;
+  watch(route: string, data: unknown, listener: (value: never) => void, options: WatchOptions = {}): () => void {
+    return this.#link.watches.add(route, data, listener as (value: unknown) => void, options);
   }
 
   /** Who is in a room that the server joined this client to with `presence: true`. */
@@ -127,7 +153,10 @@ export class Client extends Emitter<ClientEvents> {
  * const primus = connect('http://localhost:3000');
  * ```
  */
-export function connect(url?: string, options: ConnectOptions = {}): Client {
+export function connect<Routes extends RouteType = AppRoutes>(
+  url?: string,
+  options: ConnectOptions = {},
+): Client<Routes> {
   const page = typeof location === 'undefined' ? undefined : location.origin;
   let address: URL | undefined;
   try {
@@ -138,5 +167,5 @@ export function connect(url?: string, options: ConnectOptions = {}): Client {
   if (!address || !/^(http|ws)s?:$/.test(address.protocol)) {
     throw new TypeError(`connect() needs the server's URL, such as "http://localhost:3000", not ${url}.`);
   }
-  return new Client(address, options);
+  return new Client<Routes>(address, options);
 }

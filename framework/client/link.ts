@@ -9,6 +9,7 @@ import {
 import { endOfTurn, toFrames } from './batch.ts';
 import { Dialler, type DialOptions } from './dialler.ts';
 import { Requests, type RequestsOwner } from './requests.ts';
+import { Watches } from './watches.ts';
 
 export type State = 'connecting' | 'online' | 'offline' | 'ended';
 
@@ -25,6 +26,7 @@ const ACK_EVERY = 64;
 /** The client's half of a link: it greets each new socket, resumes, and only then sends what waits. */
 export class Link implements RequestsOwner {
   readonly requests: Requests = new Requests(this);
+  readonly watches = new Watches(() => this.flushSoon());
   state: State = 'connecting';
   token: string | undefined;
   readonly #events: LinkEvents;
@@ -75,6 +77,7 @@ export class Link implements RequestsOwner {
     this.#dialler.stop(!this.isOnline);
     clearTimeout(this.#ackTimer);
     this.requests.rejectAll(why);
+    this.watches.clear();
     this.#become('ended', why);
   }
 
@@ -91,7 +94,9 @@ export class Link implements RequestsOwner {
     if ('welcome' in message) return this.#welcomed(message);
     // Until the welcome the server takes this for a plain socket. What matters of that will be replayed.
     if (!this.isOnline) return;
-    if ('status' in message) {
+    if ('watch' in message || 'feed' in message) {
+      this.watches.receive(message);
+    } else if ('status' in message) {
       this.requests.answer(message);
       if (message.seq !== null) this.#replies.push(message.seq);
       this.#acknowledgeSoon();
@@ -136,6 +141,7 @@ export class Link implements RequestsOwner {
     this.#cancels = [];
     this.requests.rewind();
     this.#become('offline', reason);
+    this.watches.rewind();
   }
 
   #become(state: State, reason?: string): void {
@@ -160,7 +166,9 @@ export class Link implements RequestsOwner {
     this.#flushing = false;
     if (!this.isOnline || !this.#welcome) return;
     const { maxFrameBytes } = this.#welcome;
-    const messages = this.#cancels.concat(this.#draining ? [] : this.requests.takeDue(maxFrameBytes));
+    // Watches follow requests, so that one made just after a sign-in is that user's.
+    const due = this.#draining ? [] : [this.requests, this.watches].flatMap((each) => each.takeDue(maxFrameBytes));
+    const messages = this.#cancels.concat(due);
     const isLeaving = this.#draining && this.requests.inFlight === 0;
     this.#cancels = [];
     if (this.#unacknowledged() >= (mustAcknowledge || isLeaving ? 1 : ACK_EVERY)) {

@@ -1,9 +1,11 @@
 import Q from 'q';
 import { errorFrom, RequestError } from '../protocol/errors.ts';
-import type { ReplyMessage, RequestMessage } from '../protocol/messages.ts';
+import type { Question, ReplyMessage, RequestMessage } from '../protocol/messages.ts';
 import { byteLength } from './batch.ts';
 
-export interface RequestOptions {
+export interface RequestOptions<Only extends string = string> {
+  /** Trims the reply to these dotted paths. */
+  output?: readonly Only[];
   /** Milliseconds until the promise rejects, counted from the call. */
   timeout?: number;
   /** Aborting rejects the promise, and reaches the controller as `message.signal`. */
@@ -53,7 +55,7 @@ export class Requests {
     return [...this.#entries.values()].filter((entry) => entry.sent).map((entry) => entry.seq);
   }
 
-  add(body: { route: string; data: unknown }, timeout: number, signal: AbortSignal | undefined): Q.Promise<unknown> {
+  add(body: Question, timeout: number, signal: AbortSignal | undefined): Q.Promise<unknown> {
     const { route } = body;
     if (signal?.aborted) return Q.reject(aborted(route));
     if (this.#due.size >= MAX_UNSENT && !this.#owner.isOnline) {

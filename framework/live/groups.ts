@@ -8,6 +8,10 @@ export class Groups<Item> {
     return this.#sets.size;
   }
 
+  names(): string[] {
+    return [...this.#sets.keys()];
+  }
+
   get(name: string): ReadonlySet<Item> {
     return this.#sets.get(name) ?? NONE;
   }

@@ -1,8 +1,11 @@
 /** The messages on the socket. docs/protocol.md describes them with examples. */
 import type { ErrorBody } from './errors.ts';
+import type { Edit } from './patch.ts';
 
 export const PROTOCOL_VERSION = 1;
 export const SOCKET_PATH = '/primus';
+/** The server keeps a watch's route and data for as long as the watch lasts. */
+export const MAX_WATCH_BYTES = 16 * 1024;
 
 /** Why the server closes a socket, with the WebSocket close code. The name is sent as the close reason. */
 export const CLOSE_CODES = {
@@ -19,10 +22,26 @@ export const CLOSE_CODES = {
 
 export type CloseReason = keyof typeof CLOSE_CODES;
 
-export interface RequestMessage {
-  seq: number;
+/** What a request and a watch have in common. */
+export interface Question {
   route: string;
   data?: unknown;
+  /** The dotted paths to which the reply is trimmed. */
+  output?: readonly string[];
+}
+
+export interface WatchMessage extends Question {
+  watch: number;
+}
+
+/** A whole value, which also says whose patches follow; a patch to it; or the end of the watch. */
+export type WatchUpdate =
+  | { watch: number; feed: number; version: number; value: unknown }
+  | { feed: number; version: number; patch: Edit[] }
+  | { watch: number; status: number; error: ErrorBody };
+
+export interface RequestMessage extends Question {
+  seq: number;
   /**
    * The client cannot tell reads from writes. Where only a read may safely run, it sets this to the code
    * with which the server must refuse a write.
@@ -53,8 +72,6 @@ export interface Ack {
   ack: number[];
   pushes: number;
 }
-
-export type ClientMessage = RequestMessage | Hello | Ack | { cancel: number } | { ping: true } | { bye: true };
 
 /** Why a link's user changed: its own request did it, or something outside the order of its requests. */
 export type AuthReason = 'request' | 'expired' | 'revoked';
@@ -106,6 +123,7 @@ export interface PresenceChange {
 export type PushMessage = { data: unknown } | { gap: GapReason } | { presence: PresenceChange & { complete?: true } };
 
 export type ServerMessage =
+  | WatchUpdate
   | ReplyMessage
   | PushMessage
   | Welcome

@@ -5,7 +5,7 @@ import type { Seat } from '../live/member.ts';
 import type { RequestError } from '../protocol/errors.ts';
 import type { Services } from '../services.ts';
 import type { RouteTable } from './route-table.ts';
-import type { SignedInUser } from './types.ts';
+import type { SignedInUser, SparkRequest } from './types.ts';
 
 /** Who a caller is signed in as, and until when. */
 export interface Identity {
@@ -23,6 +23,8 @@ export interface Caller {
   readonly request: IncomingMessage;
   readonly locals: Record<string, unknown>;
   readonly identity: Identity | undefined;
+  /** Makes a message's own request, where that takes more than inheriting `request`. */
+  requestFor?(user: SignedInUser | undefined): SparkRequest;
   changeUser(identity: Identity | undefined): void;
   push(json: string): void;
   progress(seq: number, json: string): void;

@@ -1,8 +1,10 @@
 import type { Timer } from '../clock.ts';
 import { RequestError } from '../protocol/errors.ts';
+import type { Question } from '../protocol/messages.ts';
 import type { Caller, Runtime } from './caller.ts';
 import { type Run, runChain } from './chain.ts';
 import { failure, refusal } from './failures.ts';
+import { trim } from './output.ts';
 import type { Route } from './route.ts';
 import type { Match } from './route-table.ts';
 import { MessageSpark, RoutedMessage } from './spark.ts';
@@ -20,10 +22,8 @@ export interface Recipient {
   settled(exchange: Exchange, outcome: Outcome): void;
 }
 
-export interface Incoming {
+export interface Incoming extends Question {
   seq: number;
-  route: string;
-  data?: unknown;
 }
 
 export function failedWith(runtime: Runtime, error: RequestError): Outcome {
@@ -43,6 +43,7 @@ export class Exchange implements Run {
   /** Set by `spark.status`. */
   status: number | undefined;
   readonly #recipient: Recipient;
+  readonly #output: Question['output'];
   #deadline: Timer | undefined;
   #abort: AbortController | undefined;
 
@@ -55,6 +56,7 @@ export class Exchange implements Run {
     this.spark = new MessageSpark(this);
     this.message = new RoutedMessage(this, incoming, match.params);
     this.#recipient = recipient;
+    this.#output = incoming.output;
   }
 
   get signal(): AbortSignal {
@@ -107,7 +109,7 @@ export class Exchange implements Run {
     if (status >= 400) return this.refuse(data);
     let json: string | undefined;
     try {
-      json = this.runtime.serialise(data);
+      json = trim(this.runtime.serialise(data), this.#output);
     } catch (error) {
       return this.fail(error);
     }

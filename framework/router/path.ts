@@ -46,11 +46,10 @@ export function parseQuery(text: string): Query {
   return query;
 }
 
-/** Whether a normalised path is `prefix` or lies under it, with the same leniency as matching a route. */
-export function isUnder(prefix: string, path: string): boolean {
-  const head = trimSlashes(prefix).toUpperCase();
-  const rest = path.replace(/^\/+/, '').toUpperCase();
-  return head === '' || (rest.startsWith(head) && /^($|[/?#])/.test(rest.slice(head.length)));
+/** Tests whether a normalised path is `prefix` or lies under it, with the same leniency as matching a route. */
+export function prefixTest(prefix: string): RegExp {
+  const escaped = trimSlashes(prefix).replace(/[\\^$.*+?()[\]|]/g, '\\$&');
+  return new RegExp(escaped ? `^/*${escaped.replace(/\{\w+\}/g, '[^/]+')}($|[/?#])` : '', 'i');
 }
 
 export function trimSlashes(path: string): string {

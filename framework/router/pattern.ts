@@ -42,6 +42,10 @@ export class Pattern {
     checkNames(text, this.names, this.#rules);
   }
 
+  get takesQuery(): boolean {
+    return this.#isQuery.includes(true);
+  }
+
   /** The values in a normalised path, or undefined if it does not match. */
   match(path: string): Params | undefined {
     const found = this.#regexp.exec(path);

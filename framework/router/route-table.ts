@@ -1,8 +1,8 @@
 import { RequestError } from '../protocol/errors.ts';
 import { validateInput } from './input.ts';
-import { isUnder, normalisePath } from './path.ts';
+import { normalisePath, prefixTest } from './path.ts';
 import type { Params } from './pattern.ts';
-import type { Route } from './route.ts';
+import type { Group, Route } from './route.ts';
 import { RouteIndex } from './route-index.ts';
 import type { Message, ParamHook, PlainStep, Spark, Step } from './types.ts';
 
@@ -17,10 +17,11 @@ export interface Match {
 
 /** Every route, param hook and middleware of an app. */
 export class RouteTable {
+  readonly root: Group = { prefix: '' };
   readonly routes: Route[] = [];
   readonly #index = new RouteIndex<Route>();
-  readonly #hooks: { name: string; hook: ParamHook }[] = [];
-  readonly #middleware: { prefix: string; step: Step }[] = [];
+  readonly #hooks: { group: Group; name: string; hook: ParamHook }[] = [];
+  readonly #middleware: { group: Group; prefix: string; step: Step }[] = [];
   /** Built on first use, since a hook or middleware may be declared after the routes that it applies to. */
   readonly #chains = new Map<Route, readonly Step[]>();
 
@@ -29,31 +30,56 @@ export class RouteTable {
     this.#index.add(route.pattern, priority, route);
   }
 
-  addHook(name: string, hook: ParamHook): void {
-    this.#hooks.push({ name, hook });
+  addHook(group: Group, name: string, hook: ParamHook): void {
+    this.#hooks.push({ group, name, hook });
     this.#chains.clear();
   }
 
-  addMiddleware(prefix: string, step: Step): void {
-    this.#middleware.push({ prefix, step });
+  addMiddleware(group: Group, prefix: string, step: Step): void {
+    this.#middleware.push({ group, prefix, step });
     this.#chains.clear();
   }
 
   /** Throws a RequestError where the path is malformed or has no route. */
   match(path: string): Match {
+    const match = this.find(path);
+    if (!match) throw new RequestError('not_found', `No route matches ${path}`);
+    return match;
+  }
+
+  /** Throws only where the path is malformed. */
+  find(path: string): Match | undefined {
     const found = this.#index.find(normalisePath(path));
-    if (!found) throw new RequestError('not_found', `No route matches ${path}`);
+    if (!found) return undefined;
     const route = found.value;
     return { route, params: found.params, chain: this.#chains.get(route) ?? this.#buildChain(route) };
   }
 
+  /** The names of all that runs for a route, for listings. */
+  stepNames(route: Route): string[] {
+    const nameOf = ({ name }: { name: string }): string => name || '(anonymous)';
+    return [
+      ...this.#middlewareOf(route).flatMap(({ prefix, step }) => scoped(prefix, step, route).map(() => nameOf(step))),
+      ...(route.input ? ['(input)'] : []),
+      ...this.#hooksOf(route).map(({ name, hook }) => `${nameOf(hook)}(${name})`),
+      ...route.steps.map(nameOf),
+    ];
+  }
+
+  #middlewareOf(route: Route): { prefix: string; step: Step }[] {
+    return this.#middleware.filter(({ group }) => contains(group, route.group));
+  }
+
+  #hooksOf(route: Route): { name: string; hook: ParamHook }[] {
+    const hooks = this.#hooks.filter(({ group }) => contains(group, route.group));
+    return route.pattern.names.flatMap((name) => hooks.filter((entry) => entry.name === name));
+  }
+
   #buildChain(route: Route): readonly Step[] {
     const chain = [
-      ...this.#middleware.flatMap(({ prefix, step }) => scoped(prefix, step, route)),
+      ...this.#middlewareOf(route).flatMap(({ prefix, step }) => scoped(prefix, step, route)),
       ...(route.input ? [validateInput(route.input)] : []),
-      ...route.pattern.names.flatMap((name) =>
-        this.#hooks.filter((entry) => entry.name === name).map(({ hook }) => hookStep(name, hook)),
-      ),
+      ...this.#hooksOf(route).map(({ name, hook }) => hookStep(name, hook)),
       ...route.steps,
     ];
     this.#chains.set(route, chain);
@@ -61,14 +87,19 @@ export class RouteTable {
   }
 }
 
+function contains(outer: Group, inner: Group | undefined): boolean {
+  return inner !== undefined && (inner === outer || contains(outer, inner.parent));
+}
+
 /**
  * A middleware as a step of one route. A route that is declared under the prefix always gets it, however its path
  * is spelled. Where a value in the pattern decides, as in `/{section}/edit`, each path is tested.
  */
 function scoped(prefix: string, step: Step, { pattern }: Route): Step[] {
-  if (isUnder(prefix, pattern.text.replace(/[{:]\?.*/, ''))) return [step];
+  const under = prefixTest(prefix);
+  if (under.test(pattern.text.replace(/[{:]\?.*/, ''))) return [step];
   if (pattern.names.length === 0) return [];
-  const applies = (path: string): boolean => isUnder(prefix, normalisePath(path));
+  const applies = (path: string): boolean => under.test(normalisePath(path));
   if (step.length >= 3)
     return [(spark, message, next) => (applies(message.route) ? step(spark, message, next) : next())];
   return [(spark, message) => (applies(message.route) ? (step as PlainStep)(spark, message) : undefined)];

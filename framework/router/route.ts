@@ -4,15 +4,15 @@ import { isSchema, type Schema } from './input.ts';
 import type { Pattern, Rules } from './pattern.ts';
 import type { Step } from './types.ts';
 
-export interface RouteOptions {
+export interface RouteOptions<Given extends Schema | undefined = Schema | undefined, Read extends boolean = boolean> {
   /** The route changes nothing, so it may run at once, and again. Every other route is a write. */
-  read?: boolean;
+  read?: Read;
   /** Lets a write run beside the same client's other writes. */
   concurrent?: boolean;
   /** The route signs in or out: whatever was sent after it waits for it, reads too. */
   changesUser?: boolean;
   /** A Standard Schema for `message.data`. */
-  input?: Schema;
+  input?: Given;
   rules?: Rules;
   /** Among routes that match, the highest wins. The default is 0. */
   priority?: number;
@@ -20,7 +20,14 @@ export interface RouteOptions {
   timeout?: number;
 }
 
+/** The routes mounted under one prefix. The app as a whole is a group with none. */
+export interface Group {
+  readonly prefix: string;
+  readonly parent?: Group;
+}
+
 export interface Route {
+  readonly group: Group;
   readonly pattern: Pattern;
   readonly steps: readonly Step[];
   readonly read: boolean;
@@ -34,7 +41,7 @@ export interface Route {
 const OPTIONS = ['read', 'concurrent', 'changesUser', 'input', 'rules', 'priority', 'timeout'];
 
 /** Checks what `addRoute` was given. */
-export function defineRoute(pattern: Pattern, steps: readonly Step[], options: RouteOptions): Route {
+export function defineRoute(pattern: Pattern, group: Group, steps: readonly Step[], options: RouteOptions): Route {
   const fail = (problem: string): never => {
     throw new SetupError(`Route "${pattern.text}" ${problem}`);
   };
@@ -50,5 +57,5 @@ export function defineRoute(pattern: Pattern, steps: readonly Step[], options: R
   if (timeout !== undefined && !(timeout > 0 && timeout <= LONGEST_WAIT)) {
     fail(`needs a timeout from 1 to ${LONGEST_WAIT} milliseconds, not ${timeout}.`);
   }
-  return { pattern, steps, read, ordered: !read && !concurrent, changesUser, input, timeout };
+  return { pattern, group, steps, read, ordered: !read && !concurrent, changesUser, input, timeout };
 }

@@ -1,4 +1,4 @@
-import type { IncomingHttpHeaders } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { type Audience, roomName, seatFor, type UserId } from '../live/audience.ts';
 import type { Seat } from '../live/member.ts';
 import type { Services } from '../services.ts';
@@ -67,10 +67,14 @@ export class MessageSpark implements Spark {
 
   get request(): SparkRequest {
     if (this.#request === undefined) {
-      this.#request = Object.create(this.#exchange.caller.request) as SparkRequest;
-      this.#request.user = this.#user;
+      const { caller } = this.#exchange;
+      this.#request = caller.requestFor?.(this.#user) ?? inherit(caller.request, this.#user);
     }
     return this.#request;
+  }
+
+  get replied(): boolean {
+    return this.#exchange.state === 'settled';
   }
 
   get headers(): IncomingHttpHeaders {
@@ -135,4 +139,10 @@ export class MessageSpark implements Spark {
   #exchangeOf(message: unknown): Exchange {
     return RoutedMessage.exchangeOf(message) ?? this.#exchange;
   }
+}
+
+function inherit(upgrade: IncomingMessage, user: SignedInUser | undefined): SparkRequest {
+  const request: SparkRequest = Object.create(upgrade);
+  request.user = user;
+  return request;
 }

@@ -55,6 +55,8 @@ export interface Spark<Found = unknown> extends Audiences {
   readonly locals: Record<string, unknown>;
   /** The rest of the app: settings, log, accounts. */
   readonly server: Services;
+  /** Whether this message has had its reply. */
+  readonly replied: boolean;
   /** Sets the status of this message's reply. */
   status(code: number): this;
   /** Resolves the caller's promise. Without a message it is a push. */

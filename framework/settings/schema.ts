@@ -28,6 +28,7 @@ const limits = z.strictObject({
   maxDepth: whole(1, 1000).default(64),
   /** Requests that one link may have without a reply. */
   maxWaiting: whole(1).default(1024),
+  maxWatches: whole(0).default(256),
   maxUnsentBytes: whole(1024).default(4 * MiB),
   /** Milliseconds until a request gets a 504. */
   requestTimeout: whole(1).default(30_000),

@@ -21,6 +21,7 @@ export const VARIABLES: Record<string, [path: string, read: Read]> = {
   MAX_FRAME_BYTES: ['limits.maxFrameBytes', number],
   MAX_DEPTH: ['limits.maxDepth', number],
   MAX_WAITING: ['limits.maxWaiting', number],
+  MAX_WATCHES: ['limits.maxWatches', number],
   MAX_UNSENT_BYTES: ['limits.maxUnsentBytes', number],
   REQUEST_TIMEOUT: ['limits.requestTimeout', number],
   MAX_STORED_BYTES: ['limits.maxStoredBytes', number],

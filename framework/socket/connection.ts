@@ -4,8 +4,8 @@ import type { PrimusSpark } from 'primus';
 import type { WebSocket } from 'ws';
 import { RequestError } from '../protocol/errors.ts';
 import { inspect, isCount, isRecord } from '../protocol/inspect.ts';
-import { CLOSE_CODES, type CloseReason, PROTOCOL_VERSION } from '../protocol/messages.ts';
-import { isAck, isHello, readRequest } from './envelope.ts';
+import { CLOSE_CODES, type CloseReason, PROTOCOL_VERSION, type WatchMessage } from '../protocol/messages.ts';
+import { checkQuestion, isAck, isHello, readRequest } from './envelope.ts';
 import type { Greeter } from './greeter.ts';
 import type { Line, Link } from './link.ts';
 import type { Links } from './links.ts';
@@ -119,9 +119,20 @@ export class Connection implements Line, OutboxOwner {
     const request = inspect(message, this.#links.limits.maxDepth, 1) ?? readRequest(message);
     if (request instanceof RequestError) return this.#refuse(message, request);
     if (!this.link) return this.close('protocol_error');
-    const withinRate = this.#allowance >= 1;
-    if (withinRate) this.#allowance--;
-    this.link.requests.receive(request, withinRate);
+    this.link.requests.receive(request, this.#spend());
+  }
+
+  #watch(message: Record<string, unknown>): void {
+    const error = inspect(message, this.#links.limits.maxDepth, 1) ?? checkQuestion(message);
+    if (error) this.send(JSON.stringify({ watch: message.watch, status: error.status, error }));
+    else if (this.link) this.link.watch(message as unknown as WatchMessage, this.#spend());
+    else this.close('protocol_error');
+  }
+
+  #spend(): boolean {
+    if (this.#allowance < 1) return false;
+    this.#allowance--;
+    return true;
   }
 
   #hello(message: Record<string, unknown>): void {
@@ -132,10 +143,12 @@ export class Connection implements Line, OutboxOwner {
     this.#greeter.greet(this, message);
   }
 
-  /** These only free or stop things, so they are not held to the rate. False if the message is none of them. */
+  /** False if the message is none of these. All but a watch only free or stop things, and are not held to the rate. */
   #control(message: Record<string, unknown>): boolean {
     if (isAck(message)) this.link?.store?.acknowledge(message.ack, message.pushes);
     else if (isCount(message.cancel)) this.link?.requests.cancel(message.cancel);
+    else if (isCount(message.watch)) this.#watch(message);
+    else if (isCount(message.unwatch)) this.link?.watches?.stop(message.unwatch);
     else if (message.ping === true) this.send('{"pong":true}');
     else if (message.bye === true) this.#links.remove(this.link, 'ended');
     else return false;

@@ -1,6 +1,7 @@
 import { RequestError } from '../protocol/errors.ts';
 import { isCount, isRecord } from '../protocol/inspect.ts';
 import type { Ack, Hello, RequestMessage } from '../protocol/messages.ts';
+import { checkOutput } from '../router/output.ts';
 
 const EXAMPLE = '{"route":"/note/list","seq":1,"data":{}}';
 
@@ -10,13 +11,17 @@ const bad = (problem: string): RequestError => new RequestError('bad_message', `
 export function readRequest(message: unknown): RequestMessage | RequestError {
   if (!isRecord(message)) return bad('A message must be a JSON object');
   if (!isCount(message.seq)) return bad('"seq" must be an integer from 0 up');
-  if (message.route === undefined) message.route = message.path;
-  if (typeof message.route !== 'string') return bad('"route" must be a string');
   const { noWrite } = message;
   if (noWrite !== undefined && noWrite !== 'outcome_unknown' && noWrite !== 'not_sent') {
     return new RequestError('bad_message', '"noWrite" must be "outcome_unknown" or "not_sent"');
   }
-  return message as unknown as RequestMessage;
+  return checkQuestion(message) ?? (message as unknown as RequestMessage);
+}
+
+/** What is wrong with the part that a request and a watch have in common, if anything. */
+export function checkQuestion(message: Record<string, unknown>): RequestError | undefined {
+  if (message.route === undefined) message.route = message.path;
+  return typeof message.route === 'string' ? checkOutput(message.output) : bad('"route" must be a string');
 }
 
 const isCounts = (value: unknown): boolean => Array.isArray(value) && value.every(isCount);

@@ -6,6 +6,7 @@ import { Exchange, failedWith, type Outcome, type Recipient } from '../router/ex
 import { failure } from '../router/failures.ts';
 import { Lane, type Task } from '../router/lane.ts';
 import type { Match } from '../router/route-table.ts';
+import { exceeds, rateLimited, replyTooLarge } from './limits.ts';
 import type { Link, LinkHost } from './link.ts';
 
 /** A write that was running when its link left the node, and is finishing there. */
@@ -91,6 +92,11 @@ export class LinkRequests implements Recipient {
     this.#open.set(store ? seq : exchange, exchange);
     this.#host.countOpen(1);
     exchange.watchDeadline();
+  }
+
+  /** Starts something that is not a request as a read would be started. */
+  afterUserChanges(task: Task): void {
+    this.#lane.add(task);
   }
 
   settled(exchange: Exchange, outcome: Outcome): void {
@@ -182,10 +188,7 @@ export class LinkRequests implements Recipient {
     if (noWrite === 'not_sent' && !route.read && !route.changesUser) {
       return new RequestError('not_sent', 'The user was signed out before this write could run');
     }
-    if (!withinRate) {
-      const message = `More than ${limits.messagesPerSecond} messages a second`;
-      return new RequestError('rate_limited', message, { retryAfter: 1 });
-    }
+    if (!withinRate) return rateLimited(limits);
     if (this.#open !== undefined && this.#open.size >= limits.maxWaiting) {
       return new RequestError('too_many_requests', `${limits.maxWaiting} requests are already waiting for replies`);
     }
@@ -199,14 +202,10 @@ export class LinkRequests implements Recipient {
   }
 
   #reply(seq: number, { status, failed, json }: Outcome, isRead: boolean): void {
-    const { maxUnsentBytes } = this.#host.limits;
+    const { limits } = this.#host;
     const head = `{"seq":${seq},"status":${status}`;
     const text = json === undefined ? `${head}}` : `${head},${failed ? '"error"' : '"data"'}:${json}}`;
-    // Sent as it is, it would close the socket as a slow reader's, again after every resume.
-    if (text.length * 3 > maxUnsentBytes && Buffer.byteLength(text) > maxUnsentBytes) {
-      const error = new RequestError('reply_too_large', `The reply is larger than ${maxUnsentBytes} bytes`);
-      return this.#refuse(seq, error, isRead);
-    }
+    if (exceeds(text, limits.maxUnsentBytes)) return this.#refuse(seq, replyTooLarge(limits), isRead);
     if (this.#owed === undefined) this.#send(seq, text, isRead);
     else if (this.#owed.delete(seq)) this.#host.relay({ link: this.#link.id, reply: [seq, text] });
   }

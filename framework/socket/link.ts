@@ -1,12 +1,14 @@
 import type { IncomingMessage } from 'node:http';
 import type { Timer } from '../clock.ts';
+import type { Feeds } from '../live/feeds.ts';
 import { type Kept, keep, type Member, type Seat } from '../live/member.ts';
 import type { Rooms } from '../live/rooms.ts';
-import type { Auth, AuthReason, CloseReason } from '../protocol/messages.ts';
+import type { Auth, AuthReason, CloseReason, WatchMessage } from '../protocol/messages.ts';
 import type { Caller, Identity, Runtime } from '../router/caller.ts';
 import type { Limits } from '../settings/schema.ts';
 import { LinkRequests } from './link-requests.ts';
 import type { LinkStore } from './link-store.ts';
+import { LinkWatches } from './link-watches.ts';
 
 /** The socket that a link is on at present. */
 export interface Line {
@@ -33,6 +35,7 @@ export interface LinkHost {
   readonly runtime: Runtime;
   readonly limits: Limits;
   readonly rooms: Rooms;
+  readonly feeds: Feeds;
   readonly draining: boolean;
   /** A request that could not be answered at once began, or ended. */
   countOpen(change: 1 | -1): void;
@@ -50,6 +53,7 @@ export class Link implements Caller, Member {
   line: Line | undefined;
   store: LinkStore | undefined;
   seats: Map<string, Seat> | undefined;
+  watches: LinkWatches | undefined;
   userId: string | undefined;
   secret = '';
   /** Counts the link's moves between nodes. */
@@ -100,6 +104,7 @@ export class Link implements Caller, Member {
     this.userId = identity?.user.id;
     this.#watchExpiry();
     if (this.userId !== earlier) this.#host.rooms.userChanged(this, earlier);
+    this.watches?.userChanged();
     if (this.store) this.line?.send(this.#host.runtime.serialise({ auth: this.auth }) as string);
   }
 
@@ -128,6 +133,16 @@ export class Link implements Caller, Member {
   leave(room: string): void {
     if (this.state === 'moved') this.#host.relay({ link: this.id, leave: room });
     else if (this.state === 'here') this.#host.rooms.leave(this, room);
+  }
+
+  watch(message: WatchMessage, withinRate: boolean): void {
+    this.watches ??= new LinkWatches(this, this.#host);
+    this.watches.start(message, withinRate);
+  }
+
+  loseLine(): void {
+    this.line = undefined;
+    this.watches?.stopAll();
   }
 
   /** Stops the link's timers and reads, as it ends or leaves for another node. */

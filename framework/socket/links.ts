@@ -1,4 +1,5 @@
 import { EventEmitter, once } from 'node:events';
+import type { Feeds } from '../live/feeds.ts';
 import type { Rooms } from '../live/rooms.ts';
 import type { Runtime } from '../router/caller.ts';
 import type { Limits } from '../settings/schema.ts';
@@ -9,6 +10,7 @@ export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] 
   readonly runtime: Runtime;
   readonly limits: Limits;
   readonly rooms: Rooms;
+  readonly feeds: Feeds;
   /** The links that can be resumed. */
   readonly bySecret = new Map<string, Link>();
   /** The links without a socket, longest gone first. */
@@ -16,11 +18,12 @@ export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] 
   draining = false;
   openRequests = 0;
 
-  constructor(runtime: Runtime, limits: Limits, rooms: Rooms) {
+  constructor(runtime: Runtime, limits: Limits, rooms: Rooms, feeds: Feeds) {
     super();
     this.runtime = runtime;
     this.limits = limits;
     this.rooms = rooms;
+    this.feeds = feeds;
   }
 
   /** Every link is a member of the rooms' registry, so that one serves for both. */
@@ -45,7 +48,7 @@ export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] 
   }
 
   dropped(link: Link, forGood: boolean): void {
-    link.line = undefined;
+    link.loseLine();
     if (forGood || !link.store) return this.remove(link, 'ended');
     this.absent.add(link);
     this.rooms.absent(link);
@@ -89,7 +92,8 @@ export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] 
   #release(link: Link): void {
     const { line } = link;
     if (!line) return;
-    link.line = line.link = undefined;
+    line.link = undefined;
+    link.loseLine();
     line.close('superseded');
   }
 }

@@ -6,11 +6,12 @@ import Primus, { type Transformer } from 'primus';
 import { WebSocketServer } from 'ws';
 import { every, type Timer, within } from '../clock.ts';
 import type { Cluster } from '../cluster/cluster.ts';
+import type { Feeds } from '../live/feeds.ts';
 import type { Rooms } from '../live/rooms.ts';
 import { RequestError } from '../protocol/errors.ts';
 import { SOCKET_PATH } from '../protocol/messages.ts';
-import { bearerToken } from '../router/bearer.ts';
 import type { Identify, Identity, Runtime } from '../router/caller.ts';
+import { checkOrigin, identifyBearer } from '../router/credentials.ts';
 import { failure } from '../router/failures.ts';
 import type { Settings } from '../settings/schema.ts';
 import { Connection } from './connection.ts';
@@ -18,7 +19,7 @@ import { Greeter } from './greeter.ts';
 import { Handover } from './handover.ts';
 import { Links } from './links.ts';
 import { Postman } from './outbox.ts';
-import { checkOrigin, refuseUpgrade } from './upgrade.ts';
+import { refuseUpgrade } from './upgrade.ts';
 import { ServerWebSocket } from './web-socket.ts';
 
 const HEARTBEAT = 30_000;
@@ -31,6 +32,7 @@ export interface SocketOptions {
   identify: Identify;
   cluster: Cluster;
   rooms: Rooms;
+  feeds: Feeds;
 }
 
 /** What one node holds at present. */
@@ -45,6 +47,7 @@ export interface Stats {
   storedBytes: number;
   unsentBytes: number;
   rooms: number;
+  watches: number;
 }
 
 /**
@@ -61,11 +64,12 @@ export class SocketServer {
   readonly #webSockets: WebSocketServer;
   readonly #heartbeat: Timer;
   readonly #events = new EventEmitter();
+  #closing: Promise<void> | undefined;
 
   constructor(http: HttpServer, options: SocketOptions) {
-    const { runtime, settings, identify, cluster, rooms } = options;
+    const { runtime, settings, identify, cluster, rooms, feeds } = options;
     this.#options = options;
-    this.links = new Links(runtime, settings.limits, rooms);
+    this.links = new Links(runtime, settings.limits, rooms, feeds);
     this.#handover = new Handover(this.links, cluster, identify);
     this.#greeter = new Greeter(this.links, this.#handover, identify);
     this.#postman = new Postman(settings.limits.maxUnsentBytes);
@@ -105,11 +109,17 @@ export class SocketServer {
       storedBytes: sum(bySecret.values(), ({ store }) => store?.bytes),
       unsentBytes: sum(this.connections, ({ outbox }) => outbox.unsentBytes),
       rooms: rooms.roomCount,
+      watches: sum(bySecret.values(), ({ watches }) => watches?.size),
     };
   }
 
   /** Finishes the requests under way, then closes every socket with a reason that tells clients to come back. */
-  async close(): Promise<void> {
+  close(): Promise<void> {
+    this.#closing ??= this.#close();
+    return this.#closing;
+  }
+
+  async #close(): Promise<void> {
     const { clock } = this.#options.runtime;
     await this.links.drain();
     for (const connection of this.connections) if (!connection.link?.store) connection.close('shutting_down');
@@ -176,9 +186,7 @@ export class SocketServer {
 
   async #authorise(request: IncomingMessage): Promise<Identity | undefined> {
     checkOrigin(request, this.#options.settings.origins);
-    const token = bearerToken(request);
-    const identity = token === undefined ? undefined : await this.#options.identify(token);
-    if (token !== undefined && !identity) throw new RequestError('unauthorized', 'The token is not valid');
+    const identity = await identifyBearer(request, this.#options.identify);
     if (this.links.draining) throw new RequestError('unavailable', 'The server is shutting down');
     return identity;
   }

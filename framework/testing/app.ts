@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { type Client, type ClientUser, type ConnectOptions, connect } from '../client/index.ts';
+import { type AnyRoute, type Client, type ClientUser, type ConnectOptions, connect } from '../client/index.ts';
 import { type Server, type ServerOptions, startServer } from '../server.ts';
 import { testEnvironment } from './environment.ts';
 
@@ -46,7 +46,7 @@ export async function startApp(options: ServerOptions = {}): Promise<TestApp> {
       const username = `user-${randomBytes(5).toString('hex')}`;
       const credentials = { username, email: `${username}@example.com`, password: 'a test password', ...fields };
       const client = app.connect();
-      await client.request('/auth/signup', credentials);
+      await (client as unknown as Client<AnyRoute>).request('/auth/signup', credentials);
       return Object.assign(client, { credentials }) as SignedInClient;
     },
     async close() {

@@ -1,0 +1,138 @@
+import { errorFrom, RequestError } from '../protocol/errors.ts';
+import { MAX_WATCH_BYTES, type WatchUpdate } from '../protocol/messages.ts';
+import { applyPatch } from '../protocol/patch.ts';
+import { byteLength } from './batch.ts';
+import { safely } from './emitter.ts';
+
+export interface WatchOptions<Only extends string = string> {
+  /** Trims each value to these dotted paths. */
+  output?: readonly Only[];
+  /**
+   * Hears of a refusal, after which the watch is over, or of a fault in the server (5xx, or the rate limit),
+   * after which it tries again by itself. Without this, errors go to the console.
+   */
+  onError?(error: RequestError): void;
+}
+
+interface Watch {
+  readonly id: number;
+  readonly message: string;
+  listener(value: unknown): void;
+  onError(error: RequestError): void;
+  /** The server's name for the stream of patches, which watchers of the same thing share. */
+  feed?: number;
+  version?: number;
+  value?: unknown;
+  failures: number;
+  retry?: ReturnType<typeof setTimeout>;
+}
+
+const isPassing = ({ status, code }: RequestError): boolean => status >= 500 || code === 'rate_limited';
+
+/** A client's watches. They belong to a socket: each new one is sent them all again, and gets whole values. */
+export class Watches {
+  readonly #watches = new Map<number, Watch>();
+  readonly #due = new Set<Watch>();
+  readonly #flushSoon: () => void;
+  #stopped: number[] = [];
+  #nextId = 0;
+
+  constructor(flushSoon: () => void) {
+    this.#flushSoon = flushSoon;
+  }
+
+  add(route: string, data: unknown, listener: (value: unknown) => void, options: WatchOptions): () => void {
+    if (typeof listener !== 'function')
+      throw new TypeError(`watch() takes a listener after the data: watch('${route}', {}, fn).`);
+    const id = this.#nextId++;
+    const { output, onError = (error) => console.error(`The watch of ${route} failed:`, error) } = options;
+    const watch = { id, message: JSON.stringify({ watch: id, route, data, output }), listener, onError, failures: 0 };
+    this.#watches.set(id, watch);
+    this.#send(watch);
+    return () => {
+      if (this.#remove(watch)) this.#stopped.push(id);
+      this.#flushSoon();
+    };
+  }
+
+  takeDue(maxFrameBytes: number): string[] {
+    const limit = Math.min(maxFrameBytes, MAX_WATCH_BYTES);
+    const messages = this.#stopped.map((id) => `{"unwatch":${id}}`);
+    const due = [...this.#due];
+    this.#stopped = [];
+    this.#due.clear();
+    for (const watch of due) {
+      if (byteLength(watch.message) <= limit) messages.push(watch.message);
+      else this.#fail(watch, new RequestError('too_large', `A watch's route and data are over ${limit} bytes`));
+    }
+    return messages;
+  }
+
+  receive(update: WatchUpdate): void {
+    if ('patch' in update) {
+      for (const watch of this.#watches.values()) {
+        // Two watches of one thing are each sent the patch, and it counts for both.
+        if (watch.feed !== update.feed || watch.version !== update.version - 1) continue;
+        watch.version = update.version;
+        this.#show(watch, applyPatch(watch.value, update.patch));
+      }
+      return;
+    }
+    const watch = this.#watches.get(update.watch);
+    if (!watch) return;
+    if ('error' in update) return this.#fail(watch, errorFrom(update.status, update.error));
+    Object.assign(watch, { feed: update.feed, version: update.version, failures: 0 });
+    this.#show(watch, update.value);
+  }
+
+  rewind(): void {
+    this.#stopped = [];
+    for (const watch of this.#watches.values()) this.#send(watch);
+  }
+
+  clear(): void {
+    for (const watch of this.#watches.values()) this.#remove(watch);
+  }
+
+  /** The listener gets a copy, which it may sort or change without spoiling the next patch. */
+  #show(watch: Watch, value: unknown): void {
+    const isNews = !isSame(value, watch.value);
+    watch.value = value;
+    if (isNews) safely(watch.listener, JSON.parse(JSON.stringify(value)));
+  }
+
+  #fail(watch: Watch, error: RequestError): void {
+    Object.assign(watch, { feed: undefined, value: undefined });
+    if (isPassing(error)) {
+      const wait = Math.min(30_000, 1000 * 2 ** watch.failures++) * (0.5 + Math.random() / 2);
+      watch.retry = setTimeout(() => this.#send(watch), wait);
+    } else {
+      this.#remove(watch);
+    }
+    safely(watch.onError, error);
+  }
+
+  #send(watch: Watch): void {
+    clearTimeout(watch.retry);
+    watch.feed = undefined;
+    this.#due.add(watch);
+    this.#flushSoon();
+  }
+
+  /** True if the server may have it. */
+  #remove(watch: Watch): boolean {
+    clearTimeout(watch.retry);
+    return this.#watches.delete(watch.id) && !this.#due.delete(watch);
+  }
+}
+
+/** Patches add keys at the end, so an equal value that arrives whole may be spelled in another order. */
+function isSame(a: unknown, b: unknown): boolean {
+  if (typeof a !== 'object' || typeof b !== 'object' || !a || !b) return a === b;
+  const entries = Object.entries(a);
+  return (
+    Array.isArray(a) === Array.isArray(b) &&
+    entries.length === Object.keys(b).length &&
+    entries.every(([key, value]) => isSame(value, (b as Record<string, unknown>)[key]))
+  );
+}

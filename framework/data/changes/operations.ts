@@ -1,0 +1,85 @@
+/** What the arguments and results of the driver's methods say about what they read and wrote. */
+import { isRecord } from '../../protocol/inspect.ts';
+import { anyChange, type Change, deletion, insertion, modification } from './change.ts';
+
+/** Past this a bulk write counts as one change to anything, which is cheaper than working out each part. */
+const MAX_BULK = 100;
+
+const isCollated = (options: unknown): boolean => isRecord(options) && Boolean(options.collation);
+
+type Describe = (namespace: string, values: unknown[]) => Change;
+
+const update: Describe = (namespace, [filter, change, options]) =>
+  modification(namespace, filter, change, isCollated(options));
+const remove: Describe = (namespace, [filter, options]) => deletion(namespace, filter, isCollated(options));
+
+export const WRITES = {
+  insertOne: (namespace, [document]) => insertion(namespace, [document]),
+  insertMany: (namespace, [documents]) => insertion(namespace, Array.isArray(documents) ? documents : []),
+  updateOne: update,
+  updateMany: update,
+  replaceOne: update,
+  findOneAndUpdate: update,
+  findOneAndReplace: update,
+  deleteOne: remove,
+  deleteMany: remove,
+  findOneAndDelete: remove,
+} satisfies Record<string, Describe>;
+
+export function bulkChanges(namespace: string, operations: unknown): Change[] {
+  if (!Array.isArray(operations) || operations.length > MAX_BULK) return [anyChange(namespace)];
+  return operations.map((operation) => {
+    const [name = '', part] = Object.entries(operation ?? {})[0] ?? [];
+    if (!isRecord(part) || !Object.hasOwn(WRITES, name)) return anyChange(namespace);
+    if (name === 'insertOne') return insertion(namespace, [part.document ?? part]);
+    if (name.startsWith('delete')) return remove(namespace, [part.filter, part]);
+    return update(namespace, [part.filter, part.update ?? part.replacement, part]);
+  });
+}
+
+/** `findOneAnd…` names the one document that it wrote. */
+export function narrowed(change: Change, id: string[] | undefined): Change[] {
+  if (!id) return [change];
+  const { before, after } = change;
+  return [{ ...change, before: before && [['_id', id], ...before], after: after && [['_id', id], ...after] }];
+}
+
+/** For the report of an update or a delete. What `findOneAnd…` returns is a document, whatever its fields are called. */
+export function changedNothing(method: string, result: unknown): boolean {
+  if (!/^(update|replace|delete)/.test(method) || !isRecord(result) || result.acknowledged !== true) return false;
+  return result.deletedCount === 0 || (result.modifiedCount === 0 && result.upsertedCount === 0);
+}
+
+export function hasSession(value: unknown): boolean {
+  return (
+    isRecord(value) && typeof (value.session as { inTransaction?: unknown } | undefined)?.inTransaction === 'function'
+  );
+}
+
+/** The other collections that a pipeline reads, at any depth. */
+export function joinedBy(stages: unknown): string[] {
+  if (!Array.isArray(stages)) return [];
+  return stages.filter(isRecord).flatMap(({ $lookup, $graphLookup, $unionWith, $facet }) => {
+    if (isRecord($facet)) return Object.values($facet).flatMap(joinedBy);
+    const join = $lookup ?? $graphLookup ?? $unionWith;
+    const name = isRecord(join) ? (join.from ?? join.coll) : join;
+    return [...(typeof name === 'string' ? [name] : []), ...(isRecord(join) ? joinedBy(join.pipeline) : [])];
+  });
+}
+
+/** The namespace that a last stage of `$out` or `$merge` writes. */
+export function targetOf(stage: Record<string, unknown> | undefined, database: string): string | undefined {
+  const target = stage?.$out ?? (isRecord(stage?.$merge) ? stage.$merge.into : stage?.$merge);
+  if (isRecord(target)) return `${target.db ?? database}.${target.coll}`;
+  return typeof target === 'string' ? `${database}.${target}` : undefined;
+}
+
+export function projectsId(options: unknown): boolean {
+  const id = isRecord(options) && isRecord(options.projection) ? options.projection._id : undefined;
+  return id !== undefined && id !== 1 && id !== true;
+}
+
+/** Whether documents other than those returned, under their own ids, can have a say in a query's result. */
+export function hidesIds(options: unknown): boolean {
+  return projectsId(options) || (isRecord(options) && Boolean(options.skip));
+}

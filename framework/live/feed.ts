@@ -1,0 +1,169 @@
+import type { Timer } from '../clock.ts';
+import { diff } from '../protocol/diff.ts';
+import type { Question } from '../protocol/messages.ts';
+import type { Caller, Runtime } from '../router/caller.ts';
+import { Exchange, type Outcome, type Recipient } from '../router/exchange.ts';
+import type { Match } from '../router/route-table.ts';
+import type { Dependencies, Dependent } from './dependencies.ts';
+import { ObservedCaller } from './observed-caller.ts';
+
+/** After a run, changes gather for this long before the next. */
+const REST = 50;
+
+/** One watch of one client. */
+export interface Watcher {
+  readonly id: number;
+  readonly caller: Caller;
+  feed: Feed | undefined;
+  send(text: string): void;
+  /** The watch is over, with this error. */
+  fail(outcome: Outcome): void;
+}
+
+/** What all the feeds of a node share. */
+export interface FeedHost {
+  readonly runtime: Runtime;
+  readonly dependencies: Dependencies;
+  nextId(): number;
+  /** The feed takes no more watchers: it has none left, or its result depends on who asks. */
+  unlist(feed: Feed): void;
+}
+
+/** What is watched. `key` is the question as JSON, and so is the same for all who ask it. */
+export interface Subject {
+  readonly key: string;
+  readonly match: Match;
+}
+
+/**
+ * One route and input, kept current for its watchers. It runs as any one of them, for as long as the chain never
+ * looks at who is asking. A run that does look is for that watcher alone, and the others get feeds of their own.
+ */
+export class Feed implements Dependent, Recipient {
+  readonly subject: Subject;
+  isPersonal = false;
+  readonly #id: number;
+  readonly #host: FeedHost;
+  /** Those who have the value. */
+  readonly #served = new Set<Watcher>();
+  /** Those who have not, each with the first run whose result is fresh enough for it. */
+  readonly #waiting = new Map<Watcher, number>();
+  #json: string | undefined;
+  #version = 0;
+  #runs = 0;
+  #run: { exchange: Exchange; caller: ObservedCaller; watcher: Watcher } | undefined;
+  #isStale = true;
+  #rest: Timer | undefined;
+
+  constructor(subject: Subject, host: FeedHost) {
+    this.subject = subject;
+    this.#host = host;
+    this.#id = host.nextId();
+  }
+
+  get name(): string {
+    return this.subject.match.route.pattern.text;
+  }
+
+  add(watcher: Watcher): void {
+    watcher.feed = this;
+    if (!this.#isStale && !this.#run) return this.#serve(watcher);
+    this.#waiting.set(watcher, this.#isStale ? this.#runs + 1 : this.#runs);
+    this.#runIfDue();
+  }
+
+  delete(watcher: Watcher): void {
+    watcher.feed = undefined;
+    this.#served.delete(watcher);
+    this.#waiting.delete(watcher);
+    if (this.#served.size + this.#waiting.size > 0) return;
+    this.#host.unlist(this);
+    this.#host.dependencies.forget(this);
+    this.#rest?.close();
+    const run = this.#run;
+    this.#run = undefined;
+    run?.exchange.cancel();
+  }
+
+  stale(): void {
+    if (this.#isStale) return;
+    this.#isStale = true;
+    // Whoever reported the change may not have finished making it.
+    queueMicrotask(() => this.#runIfDue());
+  }
+
+  /** A watcher's user has changed. What was worked out for the earlier one, or is being, must not reach the new. */
+  userChanged(watcher: Watcher): void {
+    if (this.#run?.watcher === watcher) this.#run.caller.isOutdated = true;
+    if (this.isPersonal) this.stale();
+  }
+
+  settled(exchange: Exchange, outcome: Outcome): void {
+    const run = this.#run;
+    if (run?.exchange !== exchange) return;
+    this.#run = undefined;
+    this.#host.dependencies.end(this);
+    this.#rest = this.#host.runtime.clock.after(REST, () => {
+      this.#rest = undefined;
+      this.#runIfDue();
+    });
+    const { caller, watcher } = run;
+    if (caller.wasObserved && !this.isPersonal) this.#becomePersonal(watcher);
+    if (caller.wasObserved && caller.isOutdated) return this.stale();
+    if (outcome.failed) for (const each of this.#everyone()) each.fail(outcome);
+    else this.#publish(outcome.json ?? 'null');
+  }
+
+  #everyone(): Watcher[] {
+    return [...this.#served, ...this.#waiting.keys()];
+  }
+
+  #runIfDue(): void {
+    if (!this.#isStale || this.#run || this.#rest) return;
+    const watcher = this.#served.values().next().value ?? this.#waiting.keys().next().value;
+    if (!watcher) return;
+    const { key, match } = this.subject;
+    const caller = new ObservedCaller(watcher.caller);
+    // A step may change its data and params, so each run gets its own.
+    const incoming = { seq: 0, ...(JSON.parse(key) as Question) };
+    const exchange = new Exchange(this.#host.runtime, caller, this, incoming, {
+      ...match,
+      params: structuredClone(match.params),
+    });
+    this.#isStale = false;
+    this.#runs++;
+    this.#run = { exchange, caller, watcher };
+    this.#host.dependencies.begin(this, () => exchange.start());
+    exchange.watchDeadline();
+  }
+
+  #becomePersonal(owner: Watcher): void {
+    this.isPersonal = true;
+    this.#host.unlist(this);
+    for (const watcher of this.#everyone()) {
+      if (watcher === owner) continue;
+      const own = new Feed(this.subject, this.#host);
+      own.isPersonal = true;
+      this.delete(watcher);
+      own.add(watcher);
+    }
+  }
+
+  #publish(json: string): void {
+    const earlier = this.#json;
+    const patch = earlier === undefined || earlier === json ? [] : diff(JSON.parse(earlier), JSON.parse(json));
+    this.#json = json;
+    if (patch.length > 0) {
+      const edits = JSON.stringify(patch);
+      const text = `{"feed":${this.#id},"version":${++this.#version},"patch":${edits.length < json.length ? edits : `[[[],${json}]]`}}`;
+      for (const watcher of this.#served) watcher.send(text);
+    }
+    for (const [watcher, needed] of this.#waiting) if (needed <= this.#runs) this.#serve(watcher);
+  }
+
+  #serve(watcher: Watcher): void {
+    this.#waiting.delete(watcher);
+    this.#served.add(watcher);
+    watcher.send(`{"watch":${watcher.id},"feed":${this.#id},"version":${this.#version},"value":${this.#json}}`);
+  }
+}

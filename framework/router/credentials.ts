@@ -1,0 +1,26 @@
+/** The checks that an upgrade and a call over HTTP have in common. */
+import type { IncomingMessage } from 'node:http';
+import { RequestError } from '../protocol/errors.ts';
+import type { Identify, Identity } from './caller.ts';
+
+/** Who an `Authorization: Bearer` header stands for. Other schemes, such as a proxy's Basic, are not ours. */
+export async function identifyBearer(request: IncomingMessage, identify: Identify): Promise<Identity | undefined> {
+  const token = /^Bearer\s+(.*)$/i.exec(request.headers.authorization ?? '')?.[1];
+  if (token === undefined) return undefined;
+  const identity = await identify(token);
+  if (!identity) throw new RequestError('unauthorized', 'The token is not valid');
+  return identity;
+}
+
+/**
+ * A page of any site may open a WebSocket to any other, so the server must check. Only browsers send an Origin,
+ * and a page cannot choose it.
+ */
+export function checkOrigin({ headers: { origin, host } }: IncomingMessage, allowed: readonly string[]): void {
+  if (origin === undefined || allowed.includes(origin) || allowed.includes('*')) return;
+  const page = URL.canParse(origin) ? new URL(origin) : undefined;
+  // Parsing the Host with the page's scheme drops a default port and folds case, as the Origin's has been.
+  const own = `${page?.protocol}//${host}`;
+  if (page?.host && URL.canParse(own) && new URL(own).host === page.host) return;
+  throw new RequestError('forbidden', `The origin ${origin} may not connect. List it in ALLOWED_ORIGINS.`);
+}

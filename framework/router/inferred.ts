@@ -1,0 +1,57 @@
+/** What the types of `addRoute`'s arguments say about a route. Nothing here exists at run time. */
+import type { RouteType, Typed } from '../protocol/route-types.ts';
+import type { Schema } from './input.ts';
+import type { Query } from './path.ts';
+import type { Params } from './pattern.ts';
+import type { Sent } from './types.ts';
+
+/** A Mongoose document, known by its shape since the router does not import Mongoose. */
+type Stored = { $locals: unknown; $isValid(path: string): boolean };
+
+/** What a document has beside its fields and methods. */
+type Machinery = `$${string}` | 'id' | 'db' | 'schema' | 'collection' | 'errors' | 'isNew' | 'baseModelName';
+
+type Callable = (...values: never[]) => unknown;
+
+type Fields<Value> = {
+  [Key in keyof Value as Key extends symbol ? never : Value[Key] extends Callable ? never : Key]: Json<Value[Key]>;
+};
+
+/** A value as JSON delivers it: a Date or an ObjectId is a string, and a document is its fields. */
+export type Json<Value> = unknown extends Value
+  ? unknown
+  : Value extends string | number | boolean | null | undefined
+    ? Value
+    : Value extends Stored
+      ? Fields<Omit<Value, Machinery>>
+      : Value extends readonly (infer Item)[]
+        ? Json<Item>[]
+        : Value extends ReadonlyMap<string, infer Item>
+          ? Record<string, Json<Item>>
+          : Value extends { toJSON(): infer Converted }
+            ? Json<Converted>
+            : Fields<Value>;
+
+/** A step that returns nothing may have replied with anything. */
+export type ReplyOf<Result> =
+  Promise<Awaited<Result>> extends Promise<void> ? unknown : Json<Unwrapped<Awaited<Result>>>;
+
+type Unwrapped<Result> = Result extends Sent<infer Data> ? Data : Result;
+
+export type InputOf<Given> = Given extends Schema<infer Input, unknown> ? Input : unknown;
+export type OutputOf<Given> = Given extends Schema<unknown, infer Output> ? Output : unknown;
+
+type Named<Id, Absent> = Id extends `?${infer Name}`
+  ? { [Key in Name]: Query | Absent }
+  : { [Key in Id extends `${infer Name}*` ? Name : Id & string]: string | Absent };
+
+/** `message.params` for a pattern. */
+export type ParamsOf<Pattern extends string> = Pattern extends `${infer Head}{${infer Id}}${infer Tail}`
+  ? ParamsOf<Head> & Named<Id, never> & ParamsOf<Tail>
+  : Pattern extends `${string}:${infer Id}:${infer Tail}`
+    ? Named<Id, undefined> & ParamsOf<Tail>
+    : Params;
+
+export type Prefixed<Prefix extends string, Routes> = Routes extends RouteType
+  ? Typed<`${Prefix}${Routes['pattern']}`, Routes['input'], Routes['reply'], Routes['read']>
+  : never;

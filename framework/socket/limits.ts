@@ -1,0 +1,16 @@
+import { RequestError } from '../protocol/errors.ts';
+import type { Limits } from '../settings/schema.ts';
+
+/** Counts the bytes only where the length leaves a doubt. */
+export function exceeds(text: string, bytes: number): boolean {
+  return text.length * 3 > bytes && Buffer.byteLength(text) > bytes;
+}
+
+export function rateLimited({ messagesPerSecond }: Limits): RequestError {
+  return new RequestError('rate_limited', `More than ${messagesPerSecond} messages a second`, { retryAfter: 1 });
+}
+
+/** Sent as it is, it would close the socket as a slow reader's, again after every resume. */
+export function replyTooLarge({ maxUnsentBytes }: Limits): RequestError {
+  return new RequestError('reply_too_large', `The reply is larger than ${maxUnsentBytes} bytes`);
+}

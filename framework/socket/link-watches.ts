@@ -1,0 +1,116 @@
+import type { Feed, Subject, Watcher } from '../live/feed.ts';
+import { RequestError } from '../protocol/errors.ts';
+import { MAX_WATCH_BYTES, type WatchMessage } from '../protocol/messages.ts';
+import { failedWith, type Outcome } from '../router/exchange.ts';
+import { failure } from '../router/failures.ts';
+import type { Task } from '../router/lane.ts';
+import { exceeds, rateLimited, replyTooLarge } from './limits.ts';
+import type { Link, LinkHost } from './link.ts';
+
+const UNORDERED = { ordered: false, changesUser: false };
+
+class Watch implements Watcher, Task {
+  readonly id: number;
+  readonly caller: Link;
+  readonly route = UNORDERED;
+  state: Task['state'] = 'waiting';
+  feed: Feed | undefined;
+  readonly #owner: LinkWatches;
+  readonly #subject: Subject;
+
+  constructor(id: number, subject: Subject, owner: LinkWatches) {
+    this.id = id;
+    this.caller = owner.link;
+    this.#subject = subject;
+    this.#owner = owner;
+  }
+
+  /** A feed's value may predate a write that the client has already seen succeed, until that write is worked through. */
+  start(): void {
+    const { feeds } = this.#owner.host;
+    const join = (): void => {
+      if (this.state === 'running') feeds.watch(this.#subject, this);
+    };
+    this.state = 'running';
+    if (feeds.dependencies.pending) void feeds.dependencies.pending.then(join);
+    else join();
+  }
+
+  send(text: string): void {
+    const { limits, runtime } = this.#owner.host;
+    if (exceeds(text, limits.maxUnsentBytes)) this.fail(failedWith(runtime, replyTooLarge(limits)));
+    else this.caller.line?.send(text);
+  }
+
+  fail(outcome: Outcome): void {
+    this.#owner.refuse(this.id, outcome);
+  }
+}
+
+/** The watches of one link. They last as long as its socket: the client asks again on the next. */
+export class LinkWatches {
+  readonly link: Link;
+  readonly host: LinkHost;
+  readonly #watches = new Map<number, Watch>();
+
+  constructor(link: Link, host: LinkHost) {
+    this.link = link;
+    this.host = host;
+  }
+
+  get size(): number {
+    return this.#watches.size;
+  }
+
+  start(message: WatchMessage, withinRate: boolean): void {
+    const { runtime } = this.host;
+    this.stop(message.watch);
+    let subject: Subject;
+    try {
+      subject = this.#admit(message, withinRate);
+    } catch (error) {
+      return this.refuse(message.watch, failedWith(runtime, failure(runtime, error, message.route)));
+    }
+    const watch = new Watch(message.watch, subject, this);
+    this.#watches.set(watch.id, watch);
+    this.link.requests.afterUserChanges(watch);
+  }
+
+  stop(id: number): void {
+    const watch = this.#watches.get(id);
+    if (!watch) return;
+    this.#watches.delete(id);
+    watch.state = 'settled';
+    watch.feed?.delete(watch);
+  }
+
+  stopAll(): void {
+    for (const id of this.#watches.keys()) this.stop(id);
+  }
+
+  refuse(id: number, { status, json }: Outcome): void {
+    this.stop(id);
+    this.link.line?.send(`{"watch":${id},"status":${status},"error":${json}}`);
+  }
+
+  userChanged(): void {
+    for (const watch of [...this.#watches.values()]) watch.feed?.userChanged(watch);
+  }
+
+  #admit({ route, data = {}, output }: WatchMessage, withinRate: boolean): Subject {
+    const { limits, runtime } = this.host;
+    if (!withinRate) throw rateLimited(limits);
+    if (this.size >= limits.maxWatches) {
+      throw new RequestError('too_many_watches', `This connection already has ${limits.maxWatches} watches`);
+    }
+    const key = JSON.stringify({ route, data, output });
+    if (exceeds(key, MAX_WATCH_BYTES)) {
+      throw new RequestError('too_large', `A watch's route and data are over ${MAX_WATCH_BYTES} bytes`);
+    }
+    const match = runtime.routes.match(route);
+    if (!match.route.read) {
+      throw new RequestError('not_a_read', `${route} is a write. Only a route declared { read: true } can be watched.`);
+    }
+    return { key, match };
+  }
+}

@@ -36,11 +36,12 @@ export function read(spark: Spark<Found>, message: Message) {
 
 export async function create(spark: Spark<SignedIn>, message: Message<ArticleInput>) {
   const article = await Article.create({ ...message.data, user: spark.request.user._id });
-  return spark.response(await Article.populate<Author>(article, AUTHOR), message);
+  return spark.response(await article.populate<Author>(AUTHOR), message);
 }
 
 export async function update(spark: Spark<Found>, message: Message<Partial<ArticleInput>>) {
-  return spark.response(await spark.request.article.set(message.data).save(), message);
+  await spark.request.article.set(message.data).save();
+  return spark.response(spark.request.article, message);
 }
 
 export async function remove(spark: Spark<Found>, message: Message) {

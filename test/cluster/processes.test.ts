@@ -1,5 +1,5 @@
 import { connect } from 'sparkgap/client';
-import { events } from 'sparkgap/testing';
+import { events, watching } from 'sparkgap/testing';
 import { QUICK } from '../support/network.ts';
 import { processNodes } from '../support/nodes.ts';
 import { proxy } from '../support/proxy.ts';
@@ -9,13 +9,14 @@ import { requires } from '../support/requires.ts';
 const test = requires('redis-server');
 
 async function twoNodes(t) {
-  const start = await processNodes(t, 'counting-node.ts', { REDIS_URL: (await startRedis(t)).url });
+  const redis = await startRedis(t);
+  const start = await processNodes(t, 'counting-node.ts', { REDIS_URL: redis.url });
   const open = (url) => {
     const client = connect(url, QUICK);
     t.teardown(() => client.end());
     return client;
   };
-  return { nodes: await Promise.all([start(), start()]), open };
+  return { nodes: await Promise.all([start(), start()]), open, redis };
 }
 
 test('on SIGTERM a node hands over a busy client, and exits by itself', async (t) => {
@@ -53,4 +54,17 @@ test("a killed node's clients leave presence", async (t) => {
   await changes.until(({ members }) => members.length === 2);
   nodes[1].child.kill('SIGKILL');
   t.like(await changes.next(15_000), { leaves: [{ info: 'doomed' }] });
+});
+
+test('a write on one node wakes a watch on another, and one made while Redis was away does on its return', async (t) => {
+  const { nodes, open, redis } = await twoNodes(t);
+  const tally = watching(open(nodes[0].url), '/tally/1');
+  const writer = open(nodes[1].url);
+  t.is(await tally.next(), null);
+  await writer.request('/add', { client: 1, n: 0 });
+  t.is((await tally.next()).count, 1);
+  await redis.kill();
+  await writer.request('/add', { client: 1, n: 1 });
+  await redis.start();
+  t.is((await tally.next()).count, 2);
 });

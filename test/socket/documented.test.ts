@@ -10,13 +10,13 @@ import { serve } from '../support/serve.ts';
 const page = (name) => readFileSync(new URL(`../../docs/${name}.md`, import.meta.url), 'utf8');
 const examples = Array.from(page('protocol').matchAll(/```wire\n(.*?)\n```/gs), ([, text]) => text.split('\n'));
 
-function routes(crossroads) {
+function routes(crossroads, server) {
   let counter = 0;
   crossroads
     .addRoute('/note/create', (_spark, { data }) => ({ _id: 'a1', ...data }))
     .addRoute('/note/announce', (spark, message) => spark.response(spark.toAll().push(message.data), message))
-    .addRoute('/counter', () => counter, { read: true })
-    .addRoute('/counter/add', () => ++counter)
+    .addRoute('/counter', () => server.dependsOn('counter') ?? counter, { read: true })
+    .addRoute('/counter/add', () => server.invalidate('counter') ?? ++counter)
     .addRoute('/lobby/enter', (spark, message) => spark.response(spark.join('lobby', { presence: true }), message))
     .addRoute('/report/build', async (spark, message) => {
       spark.progress(0.5, message);
@@ -47,8 +47,10 @@ for (const [index, lines] of examples.entries()) {
       if (line.startsWith('—')) socket = await plain(t, app.url);
       else if (line.startsWith('→')) socket.send(text.replace(/\$\w+/g, (name) => names[name]));
       else {
-        const frame = await socket.frames.next();
-        t.deepEqual(frame, filled(JSON.parse(text), frame, names), line);
+        // Messages of different turns may still share a frame, so they are compared one by one.
+        const expected = [JSON.parse(text)].flat();
+        const frame = await socket.messages.take(expected.length);
+        t.deepEqual(frame, filled(expected, frame, names), line);
       }
     }
   });

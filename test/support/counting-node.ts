@@ -28,6 +28,7 @@ const server = await startServer({
         return n;
       })
       .addRoute('/tallies', () => Tally.find().sort('_id').lean(), { read: true })
+      .addRoute('/tally/{client}', (_spark, { params }) => Tally.findById(params.client).lean(), { read: true })
       .addRoute('/join', async (spark, { data }) => spark.join('lobby', data));
   },
 });

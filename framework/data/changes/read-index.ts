@@ -83,8 +83,10 @@ export class ReadIndex {
     const ids = idsIn(before);
     const suspects = ids ? [...this.#withoutIds, ...ids.flatMap((id) => [...this.#byId.get(id)])] : [...this.reads];
     const affected = suspects.filter(mayHaveLeft);
-    const gone = ids || after ? undefined : await this.#goneFrom(affected);
-    for (const read of affected) if (!gone || !read.ids || read.ids.some((id) => gone.has(id))) stale(read);
+    const checkable = ids || after ? [] : affected.filter((read) => read.ids);
+    for (const read of affected) if (ids || after || !read.ids) stale(read);
+    const gone = await this.#goneFrom(checkable);
+    for (const read of checkable) if (!gone || read.ids?.some((id) => gone.has(id))) stale(read);
   }
 
   /** After a delete that named no ids: which of those that the reads returned no longer exist. */
@@ -117,6 +119,8 @@ export class ReadIndex {
         const keys = actual.find(([name]) => name === field)?.[1];
         return keys ? keys.flatMap((key) => [...this.#byKey.get(`${field}\n${key}`)]) : [...this.#byField.get(field)];
       });
+      // It may stand in place of a deleted document with the same id, which then did not look gone.
+      for (const read of [...this.#byId.get(keyOf(document._id) ?? '')]) stale(read);
       for (const read of new Set(candidates)) if (allows(read, actual)) stale(read);
     }
   }

@@ -1,24 +1,20 @@
+import type { Reply } from 'sparkgap/client';
+import { remote } from 'sparkgap/ui';
 import { primus } from './primus.ts';
 
-export interface Article {
-  _id: string;
-  title: string;
-  content?: string;
-  created: string;
-  user: { _id: string; displayName: string } | null;
+export type ArticleRecord = Reply<'/article/list'>[number];
+
+/** The defaults are what a list shows of a new article until the server has answered. */
+export class Article extends remote(primus, '/article', { writable: ['title', 'content'] }) {
+  override title = '';
+  override content = '';
+  override created = new Date().toISOString();
+  override user = primus.user && { _id: primus.user._id, displayName: primus.user.displayName };
 }
 
-type Values = Record<string, string>;
+/** An id comes from the address bar. Encoded, it stays one segment of the route. */
+export const articleRoute = ({ id }: { id: string }) => `/article/${encodeURIComponent(id)}` as const;
 
-// An id comes from the address bar. Encoded, it stays one segment of the route.
-export const articles = {
-  list: () => primus.request<Article[]>('/article/list'),
-  read: (id: string) => primus.request<Article>(`/article/${encodeURIComponent(id)}`),
-  create: (values: Values) => primus.request<Article>('/article/create', values),
-  update: (id: string, values: Values) => primus.request<Article>(`/article/update/${encodeURIComponent(id)}`, values),
-  delete: (id: string) => primus.request<unknown>(`/article/delete/${encodeURIComponent(id)}`),
-};
-
-export function isMine(article: Article): boolean {
-  return article.user !== null && article.user._id === primus.user?._id;
+export function isMine({ user }: Pick<ArticleRecord, 'user'>): boolean {
+  return user !== null && user._id === primus.user?._id;
 }

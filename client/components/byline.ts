@@ -1,9 +1,9 @@
 import m from 'mithril';
-import type { Article } from '../articles.ts';
+import type { ArticleRecord } from '../articles.ts';
 
 const dates = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium' });
 
-export function byline({ user, created }: Article): m.Children {
+export function byline({ user, created }: ArticleRecord): m.Children {
   return m('p.byline', [
     user?.displayName ?? 'A former user',
     ' · ',

@@ -1,4 +1,5 @@
 import m from 'mithril';
+import type { Binding } from 'sparkgap/ui';
 import { Task } from '../task.ts';
 
 export interface Field {
@@ -8,7 +9,8 @@ export interface Field {
   autocomplete?: string;
   required?: boolean;
   hint?: string;
-  initial?: string;
+  /** From a model's `bind`. Without it, the control keeps its own value. */
+  binding?: Binding;
 }
 
 interface Attrs {
@@ -49,7 +51,7 @@ export function Form(): m.Component<Attrs> {
 }
 
 function control(
-  { name, label, type = 'text', autocomplete, required, hint, initial }: Field,
+  { name, label, type = 'text', autocomplete, required, hint, binding }: Field,
   error?: string,
 ): m.Children {
   const id = `field-${name}`;
@@ -61,7 +63,7 @@ function control(
       name,
       autocomplete,
       required,
-      defaultValue: initial,
+      ...binding,
       'aria-invalid': String(error !== undefined),
       'aria-describedby': note && `${id}-note`,
     }),

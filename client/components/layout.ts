@@ -1,6 +1,7 @@
 import m from 'mithril';
 import { primus, userIsKnown } from '../primus.ts';
 import { settings } from '../settings.ts';
+import { dismiss, store } from '../store.ts';
 import { Task } from '../task.ts';
 
 const STATES = {
@@ -43,7 +44,16 @@ export function Layout(): m.Component {
           primus.user && signOut.failure && m('p.error', { role: 'alert' }, signOut.failure.message),
         ]),
       ),
-      m('main', children),
+      m('main', notice(), children),
     ],
   };
+}
+
+function notice(): m.Children {
+  const text = store.get('notice');
+  if (!text) return null;
+  return m('.card.row.spread', [
+    m('p.error', { role: 'alert' }, text),
+    m('button.plain', { onclick: dismiss }, 'Dismiss'),
+  ]);
 }

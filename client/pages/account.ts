@@ -16,7 +16,8 @@ export const SignIn: AccountPage = {
       m(Form, {
         fields: [username, { ...password, autocomplete: 'current-password' }],
         action: 'Sign in',
-        submit: (values) => primus.request('/auth/signin', values).then(attrs.onDone),
+        submit: ({ username = '', password = '' }) =>
+          primus.request('/auth/signin', { username, password }).then(attrs.onDone),
       }),
       m('p.muted', 'New here? ', m(m.route.Link, { href: '/signup' }, 'Create an account')),
     ]),
@@ -29,7 +30,8 @@ export const SignUp: AccountPage = {
       m(Form, {
         fields: [username, email, { ...password, autocomplete: 'new-password', hint: 'At least 8 characters' }],
         action: 'Sign up',
-        submit: (values) => primus.request('/auth/signup', values).then(attrs.onDone),
+        submit: ({ username = '', email = '', password = '' }) =>
+          primus.request('/auth/signup', { username, email, password }).then(attrs.onDone),
       }),
       m('p.muted', 'Been here before? ', m(m.route.Link, { href: '/signin' }, 'Use your account')),
     ]),

@@ -1,5 +1,5 @@
 import m from 'mithril';
-import { loading } from '../components/loaded.ts';
+import { loading } from '../components/states.ts';
 import { primus, userIsKnown } from '../primus.ts';
 import { SignIn } from './account.ts';
 

@@ -9,8 +9,10 @@ import { browserPrimus } from './browser-primus.ts';
 const FRAMEWORK = fileURLToPath(new URL('..', import.meta.url));
 const EXTENSION = extname(import.meta.url);
 
-const BROWSER_ENTRIES = new Map([['sparkgap/client', join(FRAMEWORK, 'client', `index${EXTENSION}`)]]);
-const BROWSER_FOLDERS = ['client', 'protocol'].map((name) => join(FRAMEWORK, name));
+const BROWSER_ENTRIES = new Map(
+  ['client', 'ui'].map((name) => [`sparkgap/${name}`, join(FRAMEWORK, name, `index${EXTENSION}`)]),
+);
+const BROWSER_FOLDERS = ['client', 'protocol', 'ui'].map((name) => join(FRAMEWORK, name));
 const NODE_PRIMUS = join(FRAMEWORK, 'client', `primus${EXTENSION}`);
 const BROWSER_PRIMUS = '\0sparkgap:primus';
 

@@ -151,7 +151,7 @@ function instance(primus: Client<AnyRoute>, options: Loose): m.Component<object>
   }
 
   return {
-    // A renderer on the server passes `waitFor`, and calls no later hook: so there a cell asks once and never watches.
+    // A renderer on the server passes `waitFor`, and never calls `oncreate`: so there a cell only asks once.
     oninit(vnode, waitFor?: (work: PromiseLike<unknown>) => void) {
       ask(vnode.attrs);
       if (waitFor) return waitFor(primus.request(question.route, question.data, { output }).then(show, fail));
@@ -166,9 +166,11 @@ function instance(primus: Client<AnyRoute>, options: Loose): m.Component<object>
       start();
     },
     onremove() {
+      // The server's renderer calls this too.
+      if (!stop) return;
       primus.off('user', retry);
       model?.writes.off('write', onWrite);
-      stop?.();
+      stop();
       stop = undefined;
     },
     view(vnode) {

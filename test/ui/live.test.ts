@@ -193,11 +193,13 @@ test.serial('a cell draws preloaded data at once, follows its attrs, and asks on
   t.is(task.view({ id: b.id }), 'loading');
   await task.values.until((name) => name === 'b');
 
-  const Cell = cell(primus, { ...options, success: (name) => name });
+  const Cell = cell({ request: primus.request.bind(primus) }, { ...options, success: (name) => name });
   const render = async (attrs) => {
     const component = Cell();
     await new Promise((waitFor) => component.oninit({ attrs }, waitFor));
-    return component.view({ attrs });
+    const drawn = component.view({ attrs });
+    component.onremove();
+    return drawn;
   };
   t.deepEqual(await Promise.all([render({ id: a.id }), render({ id: b.id })]), ['a', 'b']);
 });

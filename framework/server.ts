@@ -19,6 +19,7 @@ import { createHttp } from './http/index.ts';
 import { listen } from './listen.ts';
 import { Dependencies } from './live/dependencies.ts';
 import { Feeds } from './live/feeds.ts';
+import { Identities } from './live/identities.ts';
 import { Rooms } from './live/rooms.ts';
 import { liveServices } from './live/services.ts';
 import { createLog } from './log.ts';
@@ -138,7 +139,8 @@ export async function assemble(options: ServerOptions, stops: Stop[]): Promise<A
   const { app, finish } = createHttp({ settings, log });
   const http = createServer(app);
   const feeds = new Feeds(runtime, dependencies);
-  const sockets = new SocketServer(http, { runtime, settings, cluster, rooms, feeds, identify });
+  const identities = new Identities(runtime, dependencies, identify);
+  const sockets = new SocketServer(http, { runtime, settings, cluster, rooms, feeds, identities, identify });
   stops.push(() => sockets.close());
   serveHealth(app, () => ({
     stopping: sockets.links.draining,

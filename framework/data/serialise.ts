@@ -1,12 +1,5 @@
 import mongoose, { type Schema } from 'mongoose';
-
-/** What one schema keeps from clients. */
-interface Secrets {
-  /** The dotted paths declared `select: false`, those of subdocuments too. */
-  hidden: string[][];
-  /** The top-level keys that a record of the schema can have. */
-  keys: Set<string>;
-}
+import { type Secrets, secretsOf } from './hidden-fields.ts';
 
 type Json = Record<string, unknown>;
 
@@ -21,14 +14,14 @@ export class Serialiser {
   readonly #records = new WeakSet<object>();
   /** Copies of documents that their own schema has cleaned, and that need no guess. */
   readonly #cleaned = new WeakSet<object>();
-  readonly #secrets = new WeakMap<Schema, Secrets>();
+  readonly #secrets = new WeakMap<Schema, Secrets[]>();
   #models: Secrets[] = [];
   /** Finds the name of any hidden field in JSON. Most values have none, and are stringified just once. */
   #suspect: RegExp | undefined;
 
   /** Call whenever a model has been defined. */
   learn(schemas: Schema[]): void {
-    this.#models = schemas.map((schema) => this.#secretsOf(schema));
+    this.#models = schemas.flatMap((schema) => this.#secretsOf(schema));
     const names = this.#models.flatMap(({ hidden }) => hidden.map((path) => path.at(-1)));
     const quoted = [...new Set(names)].map((name) => JSON.stringify(name).replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'));
     this.#suspect = quoted.length > 0 ? new RegExp(`(?:${quoted.join('|')}):`) : undefined;
@@ -64,8 +57,9 @@ export class Serialiser {
   /** `converted` is what `original.toJSON()` gave, or else the original. */
   #clean(original: unknown, converted: unknown): unknown {
     if (typeof converted !== 'object' || converted === null || Array.isArray(converted)) return converted;
-    if (original instanceof mongoose.Document) return this.#cleanDocument(original, converted);
-    const isRecord = ('_id' in converted || this.#records.has(converted)) && !this.#cleaned.has(converted);
+    const isNested = original instanceof mongoose.Document && '$__isNested' in original;
+    if (original instanceof mongoose.Document && !isNested) return this.#cleanDocument(original, converted);
+    const isRecord = (isNested || '_id' in converted || this.#records.has(converted)) && !this.#cleaned.has(converted);
     return isRecord ? this.#hiddenIn(Object.keys(converted)).reduce<unknown>(without, converted) : converted;
   }
 
@@ -92,38 +86,19 @@ export class Serialiser {
       if (this.#records.has(own)) this.#records.add(copy);
       return copy;
     };
-    const cleaned = this.#secretsOf(document.schema).hidden.reduce(without, restore(document, converted));
+    const cleaned = (this.#secretsOf(document.schema)[0] as Secrets).hidden.reduce(
+      without,
+      restore(document, converted),
+    );
     this.#cleaned.add(cleaned as object);
     return cleaned;
   }
 
-  #secretsOf(schema: Schema): Secrets {
-    let secrets = this.#secrets.get(schema);
-    if (!secrets) {
-      const paths = [...Object.keys(schema.paths), ...Object.keys(schema.virtuals)];
-      secrets = { hidden: hiddenPaths(schema, []), keys: new Set(paths.map((path) => path.split('.')[0] as string)) };
-      this.#secrets.set(schema, secrets);
-    }
+  #secretsOf(schema: Schema): Secrets[] {
+    const secrets = this.#secrets.get(schema) ?? secretsOf(schema);
+    this.#secrets.set(schema, secrets);
     return secrets;
   }
-}
-
-interface PathType {
-  selected?: boolean;
-  schema?: Schema;
-  embeddedSchemaType?: PathType;
-}
-
-function hiddenPaths(schema: Schema, within: Schema[]): string[][] {
-  // A schema may contain itself. Documents are cleaned level by level anyway, and this covers plain objects' first few.
-  if (within.filter((outer) => outer === schema).length > 2) return [];
-  return Object.entries(schema.paths as Record<string, PathType>).flatMap(([path, type]) => {
-    const keys = path.split('.');
-    if (type.selected === false || type.embeddedSchemaType?.selected === false) return [keys];
-    const inner = type.schema ?? type.embeddedSchemaType?.schema;
-    const variants = inner ? [inner, ...Object.values(inner.discriminators ?? {})] : [];
-    return variants.flatMap((one) => hiddenPaths(one, [...within, schema])).map((rest) => [...keys, ...rest]);
-  });
 }
 
 /** A copy without the field at `path`. The value itself belongs to the app, and is left as it is. */

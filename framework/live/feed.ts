@@ -15,7 +15,8 @@ export interface Watcher {
   readonly id: number;
   readonly caller: Caller;
   feed: Feed | undefined;
-  send(text: string): void;
+  /** False if it cannot take this now. It then adds itself to its feed again when it can. */
+  send(text: string): boolean;
   /** The watch is over, with this error. */
   fail(outcome: Outcome): void;
 }
@@ -67,6 +68,7 @@ export class Feed implements Dependent, Recipient {
 
   add(watcher: Watcher): void {
     watcher.feed = this;
+    this.#served.delete(watcher);
     if (!this.#isStale && !this.#run) return this.#serve(watcher);
     this.#waiting.set(watcher, this.#isStale ? this.#runs + 1 : this.#runs);
     this.#runIfDue();
@@ -156,7 +158,7 @@ export class Feed implements Dependent, Recipient {
     if (patch.length > 0) {
       const edits = JSON.stringify(patch);
       const text = `{"feed":${this.#id},"version":${++this.#version},"patch":${edits.length < json.length ? edits : `[[[],${json}]]`}}`;
-      for (const watcher of this.#served) watcher.send(text);
+      for (const watcher of this.#served) if (!watcher.send(text)) this.#pause(watcher);
     }
     for (const [watcher, needed] of this.#waiting) if (needed <= this.#runs) this.#serve(watcher);
   }
@@ -164,6 +166,12 @@ export class Feed implements Dependent, Recipient {
   #serve(watcher: Watcher): void {
     this.#waiting.delete(watcher);
     this.#served.add(watcher);
-    watcher.send(`{"watch":${watcher.id},"feed":${this.#id},"version":${this.#version},"value":${this.#json}}`);
+    const text = `{"watch":${watcher.id},"feed":${this.#id},"version":${this.#version},"value":${this.#json}}`;
+    if (!watcher.send(text)) this.#pause(watcher);
+  }
+
+  #pause(watcher: Watcher): void {
+    this.#served.delete(watcher);
+    this.#waiting.set(watcher, Number.POSITIVE_INFINITY);
   }
 }

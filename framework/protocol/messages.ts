@@ -18,6 +18,7 @@ export const CLOSE_CODES = {
   unsupported_version: 4000,
   superseded: 4001,
   slow_reader: 4002,
+  flooding: 4003,
 } as const;
 
 export type CloseReason = keyof typeof CLOSE_CODES;

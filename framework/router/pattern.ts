@@ -1,5 +1,6 @@
 import crossroads from 'crossroads';
 import { SetupError } from '../setup-error.ts';
+import { longestSafePath, withoutBacktracking } from './backtracking.ts';
 import { decodeValue, parseQuery, type Query } from './path.ts';
 
 export type ParamValue = string | Query | undefined;
@@ -25,6 +26,7 @@ export class Pattern {
   /** The parameters' names, from left to right. */
   readonly names: readonly string[];
   readonly #regexp: RegExp;
+  readonly #longestPath: number;
   readonly #isQuery: readonly boolean[];
   readonly #optional: readonly string[];
   readonly #rules: readonly [string, Rule][];
@@ -38,6 +40,7 @@ export class Pattern {
     this.#isQuery = ids.map((id) => id.startsWith('?'));
     this.#optional = lexer.getOptionalParamsIds(text).map(nameOf);
     this.#regexp = withoutBacktracking(lexer.compilePattern(text, true));
+    this.#longestPath = longestSafePath(this.#regexp);
     this.#rules = Object.entries(rules).map(([id, rule]) => [nameOf(id), rule]);
     checkNames(text, this.names, this.#rules);
   }
@@ -48,7 +51,7 @@ export class Pattern {
 
   /** The values in a normalised path, or undefined if it does not match. */
   match(path: string): Params | undefined {
-    const found = this.#regexp.exec(path);
+    const found = path.length > this.#longestPath ? null : this.#regexp.exec(path);
     if (found === null) return undefined;
     const params: Params = {};
     for (let index = 0; index < this.names.length; index++) {
@@ -71,17 +74,6 @@ function fits(rule: RegExp | readonly (string | undefined)[], text: string): boo
   // `search`, unlike `test`, ignores the lastIndex that a /g expression would carry from one match to the next.
   if (rule instanceof RegExp) return text.search(rule) >= 0;
   return rule.some((allowed) => allowed?.toLowerCase() === text.toLowerCase());
-}
-
-/**
- * The slash between optional parameters is optional too, so `:a:/:b:/:c:` would try every way of cutting a long
- * segment in three before it failed. Where only another parameter follows, the first cut tried (all of the segment)
- * is the only one that can win, so the others are ruled out.
- */
-function withoutBacktracking(regexp: RegExp): RegExp {
-  const tail = /(?:\(\[\^\\\/\?\]\+\)\??|\(\?:\\\?\(\[\^#\]\*\)\)\?|\\\?\(\[\^#\]\+\)|\\\/\??)+\$$/;
-  const whole = (text: string): string => text.replaceAll('([^\\/?]+)', '([^\\/?]+(?![^\\/?]))');
-  return new RegExp(regexp.source.replace(tail, whole), regexp.flags);
 }
 
 function checkSyntax(text: string): void {

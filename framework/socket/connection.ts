@@ -5,14 +5,19 @@ import type { WebSocket } from 'ws';
 import { RequestError } from '../protocol/errors.ts';
 import { inspect, isCount, isRecord } from '../protocol/inspect.ts';
 import { CLOSE_CODES, type CloseReason, PROTOCOL_VERSION, type WatchMessage } from '../protocol/messages.ts';
-import { checkQuestion, isAck, isHello, readRequest } from './envelope.ts';
+import { failedWith, type Outcome } from '../router/exchange.ts';
+import { checkQuestion, isAck, isEnvelope, isHello, readRequest } from './envelope.ts';
 import type { Greeter } from './greeter.ts';
+import { rateLimited } from './limits.ts';
 import type { Line, Link } from './link.ts';
 import type { Links } from './links.ts';
 import { Outbox, type OutboxOwner, type Postman } from './outbox.ts';
 
 /** What a browser closes with when its tab is closed or leaves the page. */
 const GOING_AWAY = 1001;
+
+/** Refusing costs something too, so a socket that is this many messages beyond its rate is closed. */
+const MAX_EXCESS = 12_000;
 
 export interface Sockets {
   webSocket: WebSocket;
@@ -36,6 +41,7 @@ export class Connection implements Line, OutboxOwner {
   readonly #greeter: Greeter;
   /** A token bucket that holds one second's worth of messages. */
   #allowance: number;
+  #excess = 0;
   #refilledAt: number;
 
   constructor({ webSocket, socket, spark, request }: Sockets, greeter: Greeter, postman: Postman) {
@@ -100,7 +106,11 @@ export class Connection implements Line, OutboxOwner {
     try {
       parsed = JSON.parse(frame.toString());
     } catch {
-      return this.#refuse(undefined, new RequestError('bad_json', 'The frame is not JSON'));
+      this.#spend();
+      return this.#refuse(
+        undefined,
+        failedWith(this.#links.runtime, new RequestError('bad_json', 'The frame is not JSON')),
+      );
     }
     if (this.#state !== 'linked' || !Array.isArray(parsed)) return this.#take(parsed);
     for (let index = 0; index < parsed.length && this.#state === 'linked'; index++) this.#take(parsed[index]);
@@ -115,24 +125,32 @@ export class Connection implements Line, OutboxOwner {
     }
     // Primus' own client asks this for `primus.id()`.
     if (message === 'primus::id::') return this.send(JSON.stringify(`primus::id::${this.#spark.id}`));
+    const withinRate = this.#spend();
+    if (this.#state === 'closed') return;
+    if (!withinRate && !isEnvelope(message)) return this.#refuse(message, rateLimited(this.#links.limits));
     // The envelope is one level, so the limit is on the data within it.
     const request = inspect(message, this.#links.limits.maxDepth, 1) ?? readRequest(message);
-    if (request instanceof RequestError) return this.#refuse(message, request);
+    if (request instanceof RequestError) return this.#refuse(message, failedWith(this.#links.runtime, request));
     if (!this.link) return this.close('protocol_error');
-    this.link.requests.receive(request, this.#spend());
+    this.link.requests.receive(request, withinRate);
   }
 
   #watch(message: Record<string, unknown>): void {
-    const error = inspect(message, this.#links.limits.maxDepth, 1) ?? checkQuestion(message);
+    const withinRate = this.#spend();
+    if (this.#state === 'closed') return;
+    const error = withinRate && (inspect(message, this.#links.limits.maxDepth, 1) ?? checkQuestion(message));
     if (error) this.send(JSON.stringify({ watch: message.watch, status: error.status, error }));
-    else if (this.link) this.link.watch(message as unknown as WatchMessage, this.#spend());
+    else if (this.link) this.link.watch(message as unknown as WatchMessage, withinRate);
     else this.close('protocol_error');
   }
 
   #spend(): boolean {
-    if (this.#allowance < 1) return false;
-    this.#allowance--;
-    return true;
+    if (this.#allowance >= 1) {
+      this.#allowance--;
+      return true;
+    }
+    if (++this.#excess > MAX_EXCESS) this.close('flooding');
+    return false;
   }
 
   #hello(message: Record<string, unknown>): void {
@@ -155,15 +173,17 @@ export class Connection implements Line, OutboxOwner {
     return true;
   }
 
-  #refuse(message: unknown, error: RequestError): void {
+  #refuse(message: unknown, { status, json }: Outcome): void {
     const seq = isRecord(message) && isCount(message.seq) ? message.seq : null;
-    this.send(JSON.stringify({ seq, status: error.status, error }));
+    this.send(`{"seq":${seq},"status":${status},"error":${json}}`);
   }
 
   #refill(): void {
     const rate = this.#links.limits.messagesPerSecond;
     const now = this.#links.runtime.clock.now();
-    this.#allowance = Math.min(rate, this.#allowance + (Math.max(0, now - this.#refilledAt) * rate) / 1000);
+    const earned = (Math.max(0, now - this.#refilledAt) * rate) / 1000;
+    this.#allowance = Math.min(rate, this.#allowance + earned);
+    this.#excess = Math.max(0, this.#excess - earned);
     this.#refilledAt = now;
   }
 

@@ -43,3 +43,8 @@ export function isHello(message: object): message is Hello {
       isCounts(resume.open))
   );
 }
+
+/** Whether a message could be a request that has been sent before, which must never be told that it did not run. */
+export function isEnvelope(message: unknown): boolean {
+  return isRecord(message) && isCount(message.seq) && typeof (message.route ?? message.path) === 'string';
+}

@@ -1,4 +1,5 @@
 import { RequestError } from '../protocol/errors.ts';
+import type { Outcome } from '../router/exchange.ts';
 import type { Limits } from '../settings/schema.ts';
 
 /** Counts the bytes only where the length leaves a doubt. */
@@ -6,8 +7,10 @@ export function exceeds(text: string, bytes: number): boolean {
   return text.length * 3 > bytes && Buffer.byteLength(text) > bytes;
 }
 
-export function rateLimited({ messagesPerSecond }: Limits): RequestError {
-  return new RequestError('rate_limited', `More than ${messagesPerSecond} messages a second`, { retryAfter: 1 });
+/** Made without an Error, whose stack would cost more than the requests that it refuses. */
+export function rateLimited({ messagesPerSecond }: Limits): Outcome {
+  const json = `{"code":"rate_limited","message":"More than ${messagesPerSecond} messages a second","retryAfter":1}`;
+  return { status: 429, failed: true, json };
 }
 
 /** Sent as it is, it would close the socket as a slow reader's, again after every resume. */

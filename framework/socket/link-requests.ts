@@ -74,6 +74,7 @@ export class LinkRequests implements Recipient {
     }
     const { runtime } = this.#host;
     const mayHaveRun = isRepeat || message.noWrite === 'outcome_unknown';
+    if (!withinRate && !mayHaveRun) return this.#reply(seq, rateLimited(this.#host.limits), false);
     let match: Match;
     try {
       match = runtime.routes.match(message.route);
@@ -82,7 +83,13 @@ export class LinkRequests implements Recipient {
       const isUnknown = message.noWrite === 'outcome_unknown';
       return this.#refuse(seq, isUnknown ? unknownOutcome() : failure(runtime, error, message.route), false);
     }
-    const refusal = mayHaveRun && !match.route.read ? unknownOutcome() : this.#admit(message, match, withinRate);
+    if (mayHaveRun && !match.route.read) {
+      // What follows was meant for whoever this would have signed in, and at any rate not for the user before.
+      if (match.route.changesUser && !isRepeat) this.#link.changeUser(undefined, 'revoked');
+      return this.#refuse(seq, unknownOutcome(), false);
+    }
+    if (!withinRate) return this.#reply(seq, rateLimited(this.#host.limits), true);
+    const refusal = this.#admit(message, match);
     if (refusal) return this.#refuse(seq, refusal, match.route.read);
 
     const exchange = new Exchange(runtime, this.#link, this, message, match);
@@ -183,12 +190,11 @@ export class LinkRequests implements Recipient {
     return [...(this.#open?.values() ?? [])];
   }
 
-  #admit({ noWrite }: RequestMessage, { route }: Match, withinRate: boolean): RequestError | undefined {
+  #admit({ noWrite }: RequestMessage, { route }: Match): RequestError | undefined {
     const { limits, draining } = this.#host;
     if (noWrite === 'not_sent' && !route.read && !route.changesUser) {
       return new RequestError('not_sent', 'The user was signed out before this write could run');
     }
-    if (!withinRate) return rateLimited(limits);
     if (this.#open !== undefined && this.#open.size >= limits.maxWaiting) {
       return new RequestError('too_many_requests', `${limits.maxWaiting} requests are already waiting for replies`);
     }

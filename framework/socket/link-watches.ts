@@ -36,10 +36,20 @@ class Watch implements Watcher, Task {
     else join();
   }
 
-  send(text: string): void {
+  /** A socket that is behind is sent no more values until it has caught up, and then only the latest. */
+  send(text: string): boolean {
     const { limits, runtime } = this.#owner.host;
-    if (exceeds(text, limits.maxUnsentBytes)) this.fail(failedWith(runtime, replyTooLarge(limits)));
-    else this.caller.line?.send(text);
+    const { line } = this.caller;
+    const unsent = line?.outbox.unsentBytes ?? 0;
+    if (exceeds(text, limits.maxUnsentBytes)) {
+      this.fail(failedWith(runtime, replyTooLarge(limits)));
+    } else if (unsent > 0 && unsent + text.length > limits.maxUnsentBytes / 4) {
+      line?.outbox.whenDrained(() => this.feed?.add(this));
+      return false;
+    } else {
+      line?.send(text);
+    }
+    return true;
   }
 
   fail(outcome: Outcome): void {
@@ -65,9 +75,10 @@ export class LinkWatches {
   start(message: WatchMessage, withinRate: boolean): void {
     const { runtime } = this.host;
     this.stop(message.watch);
+    if (!withinRate) return this.refuse(message.watch, rateLimited(this.host.limits));
     let subject: Subject;
     try {
-      subject = this.#admit(message, withinRate);
+      subject = this.#admit(message);
     } catch (error) {
       return this.refuse(message.watch, failedWith(runtime, failure(runtime, error, message.route)));
     }
@@ -97,9 +108,8 @@ export class LinkWatches {
     for (const watch of [...this.#watches.values()]) watch.feed?.userChanged(watch);
   }
 
-  #admit({ route, data = {}, output }: WatchMessage, withinRate: boolean): Subject {
+  #admit({ route, data = {}, output }: WatchMessage): Subject {
     const { limits, runtime } = this.host;
-    if (!withinRate) throw rateLimited(limits);
     if (this.size >= limits.maxWatches) {
       throw new RequestError('too_many_watches', `This connection already has ${limits.maxWatches} watches`);
     }

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Timer } from '../clock.ts';
 import type { Feeds } from '../live/feeds.ts';
+import type { Identities } from '../live/identities.ts';
 import { type Kept, keep, type Member, type Seat } from '../live/member.ts';
 import type { Rooms } from '../live/rooms.ts';
 import type { Auth, AuthReason, CloseReason, WatchMessage } from '../protocol/messages.ts';
@@ -15,6 +16,7 @@ export interface Line {
   link: Link | undefined;
   readonly request: IncomingMessage;
   readonly isOpen: boolean;
+  readonly outbox: { readonly unsentBytes: number; whenDrained(callback: () => void): void };
   send(text: string): void;
   close(reason: CloseReason): void;
 }
@@ -36,6 +38,7 @@ export interface LinkHost {
   readonly limits: Limits;
   readonly rooms: Rooms;
   readonly feeds: Feeds;
+  readonly identities: Identities;
   readonly draining: boolean;
   /** A request that could not be answered at once began, or ended. */
   countOpen(change: 1 | -1): void;
@@ -99,6 +102,7 @@ export class Link implements Caller, Member {
 
   changeUser(identity: Identity | undefined, reason: AuthReason = 'request'): void {
     const earlier = this.userId;
+    if (this.state === 'here') this.#host.identities.move(this, this.#identity?.token, identity?.token);
     this.#identity = identity;
     this.#authReason = reason;
     this.userId = identity?.user.id;
@@ -148,6 +152,7 @@ export class Link implements Caller, Member {
   /** Stops the link's timers and reads, as it ends or leaves for another node. */
   stop(state: 'moved' | 'ended'): void {
     this.state = state;
+    this.#host.identities.move(this, this.#identity?.token, undefined);
     this.expiry?.close();
     this.#signOut?.close();
     this.#requests?.end();

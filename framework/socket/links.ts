@@ -1,9 +1,12 @@
 import { EventEmitter, once } from 'node:events';
 import type { Feeds } from '../live/feeds.ts';
+import type { Identities } from '../live/identities.ts';
 import type { Rooms } from '../live/rooms.ts';
 import type { Runtime } from '../router/caller.ts';
 import type { Limits } from '../settings/schema.ts';
 import type { Line, Link, LinkHost, Relayed } from './link.ts';
+
+export type LinkParts = Pick<LinkHost, 'runtime' | 'rooms' | 'feeds' | 'identities'>;
 
 /** The links of one node, with or without a socket. */
 export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] }> implements LinkHost {
@@ -11,6 +14,7 @@ export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] 
   readonly limits: Limits;
   readonly rooms: Rooms;
   readonly feeds: Feeds;
+  readonly identities: Identities;
   /** The links that can be resumed. */
   readonly bySecret = new Map<string, Link>();
   /** The links without a socket, longest gone first. */
@@ -18,12 +22,13 @@ export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] 
   draining = false;
   openRequests = 0;
 
-  constructor(runtime: Runtime, limits: Limits, rooms: Rooms, feeds: Feeds) {
+  constructor({ runtime, rooms, feeds, identities }: LinkParts) {
     super();
     this.runtime = runtime;
-    this.limits = limits;
+    this.limits = runtime.services.settings.limits;
     this.rooms = rooms;
     this.feeds = feeds;
+    this.identities = identities;
   }
 
   /** Every link is a member of the rooms' registry, so that one serves for both. */

@@ -15,6 +15,7 @@ export class Outbox {
   batches = false;
   #messages: string[] | undefined;
   #length = 0;
+  #drainWaiters: (() => void)[] | undefined;
   readonly #socket: Duplex;
   readonly #owner: OutboxOwner;
   readonly #postman: Postman;
@@ -38,6 +39,22 @@ export class Outbox {
     }
     this.#length += text.length;
     if (this.#length > EARLY_FLUSH_LENGTH) this.flush();
+  }
+
+  /** Calls back once the socket has passed on what it holds. */
+  whenDrained(callback: () => void): void {
+    if (this.#drainWaiters) return void this.#drainWaiters.push(callback);
+    const waiters = [callback];
+    const release = (): void => {
+      this.#drainWaiters = undefined;
+      for (const waiter of waiters) waiter();
+    };
+    this.#drainWaiters = waiters;
+    setImmediate(() => {
+      this.flush();
+      if (this.#socket.writableNeedDrain) this.#socket.once('drain', release);
+      else release();
+    });
   }
 
   flush(): void {

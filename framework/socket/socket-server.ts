@@ -6,18 +6,16 @@ import Primus, { type Transformer } from 'primus';
 import { WebSocketServer } from 'ws';
 import { every, type Timer, within } from '../clock.ts';
 import type { Cluster } from '../cluster/cluster.ts';
-import type { Feeds } from '../live/feeds.ts';
-import type { Rooms } from '../live/rooms.ts';
 import { RequestError } from '../protocol/errors.ts';
 import { SOCKET_PATH } from '../protocol/messages.ts';
-import type { Identify, Identity, Runtime } from '../router/caller.ts';
+import type { Identify, Identity } from '../router/caller.ts';
 import { checkOrigin, identifyBearer } from '../router/credentials.ts';
 import { failure } from '../router/failures.ts';
 import type { Settings } from '../settings/schema.ts';
 import { Connection } from './connection.ts';
 import { Greeter } from './greeter.ts';
 import { Handover } from './handover.ts';
-import { Links } from './links.ts';
+import { type LinkParts, Links } from './links.ts';
 import { Postman } from './outbox.ts';
 import { refuseUpgrade } from './upgrade.ts';
 import { ServerWebSocket } from './web-socket.ts';
@@ -26,13 +24,10 @@ const HEARTBEAT = 30_000;
 /** How long a stopping server waits for clients to leave by themselves, and then for sockets to close. */
 const FAREWELL = 1000;
 
-export interface SocketOptions {
-  runtime: Runtime;
+export interface SocketOptions extends LinkParts {
   settings: Settings;
   identify: Identify;
   cluster: Cluster;
-  rooms: Rooms;
-  feeds: Feeds;
 }
 
 /** What one node holds at present. */
@@ -67,9 +62,9 @@ export class SocketServer {
   #closing: Promise<void> | undefined;
 
   constructor(http: HttpServer, options: SocketOptions) {
-    const { runtime, settings, identify, cluster, rooms, feeds } = options;
+    const { runtime, settings, identify, cluster } = options;
     this.#options = options;
-    this.links = new Links(runtime, settings.limits, rooms, feeds);
+    this.links = new Links(options);
     this.#handover = new Handover(this.links, cluster, identify);
     this.#greeter = new Greeter(this.links, this.#handover, identify);
     this.#postman = new Postman(settings.limits.maxUnsentBytes);

@@ -204,6 +204,7 @@ test('a resource that is set up wrongly says how', (t) => {
     [{ access: { update: 'owner' } }, /name the owner's field/],
     [{ access: {}, writable: ['nmae'] }, /"nmae", which the model does not have/],
     [{ access: {}, owner: 'user', writable: ['user'] }, /cannot let clients write "user"/],
+    [{ access: {}, writable: ['place.city'] }, /List its top-level field/],
     [{ access: {}, sort: ['secret'] }, /select: false/],
   ];
   for (const [options, message] of cases) t.throws(() => resource(Task, options), { name: 'SetupError', message });

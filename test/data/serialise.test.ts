@@ -71,6 +71,14 @@ const forms = {
   'a lean populated result without its id': () => populated('name pin -_id').lean(),
   'an aggregation': () => Club.aggregate([lookup]),
   'an aggregation without ids': () => Club.aggregate([lookup, { $project: { 'owner.name': 1, 'owner.pin': 1 } }]),
+  'a nested object': () => ({ name: 'visible', part: member.settings }),
+  'a lean nested object': async () => ['visible', (await Member.findOne().select(ALL).lean()).settings],
+  'a subdocument': () => ['visible', member.main, member.keys],
+  'lean subdocuments': async () => ['visible', (await Member.findOne().select(ALL).lean()).keys],
+  'unwound subdocuments': async () => [
+    'visible',
+    await Member.aggregate([{ $unwind: '$keys' }, { $replaceRoot: { newRoot: '$keys' } }]),
+  ],
   "the driver's own result": () => Member.collection.findOne(),
 };
 

@@ -1,17 +1,19 @@
 import test from 'ava';
 import { Types } from 'mongoose';
 import { startApp, watching } from 'sparkgap/testing';
+import { User } from '../../app/models/user.model.ts';
 import { Note, noteRoutes } from '../support/notes.ts';
 
 const COUNT = 1000;
 const { routes, runs } = noteRoutes();
 const app = await startApp({
   routes(express, crossroads, { accounts }) {
-    const become = (spark, { params: { id } }) => accounts.signIn(spark, { id, _id: new Types.ObjectId(id) });
+    const become = async (spark, { params }) => accounts.signIn(spark, await User.findById(params.id));
     routes(express, crossroads).addRoute('/as/{id}', become, { changesUser: true });
   },
 });
 const ids = Array.from({ length: COUNT }, () => new Types.ObjectId());
+await User.insertMany(ids.map((_id) => ({ _id, username: _id, email: _id, displayName: 'Reader', password: 'none' })));
 const clients = ids.map(() => app.connect({ heartbeat: 60_000 }));
 await Promise.all(clients.map((client, index) => client.request(`/as/${ids[index]}`)));
 test.after.always(() => app.close());

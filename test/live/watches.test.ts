@@ -279,3 +279,19 @@ test.serial('a write, an unknown route, a huge input and one watch too many are 
   await Promise.all(Array.from({ length: 40 }, () => watching(client, '/here').next()));
   t.is(await code('/here'), 'too_many_watches');
 });
+
+test.serial(
+  "a change to the user's own record reaches its guards and watches, and a deleted user is signed out",
+  async (t) => {
+    const client = await app.signedIn();
+    const { _id } = client.user;
+    const me = watching(client, '/users/me');
+    await me.next();
+    await User.updateOne({ _id }, { displayName: 'Renamed' });
+    t.is((await me.next()).displayName, 'Renamed');
+    t.is(client.user.displayName, 'Renamed');
+    await User.deleteOne({ _id });
+    t.is((await me.errors.next()).status, 401);
+    t.is(client.user, null);
+  },
+);

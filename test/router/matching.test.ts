@@ -148,8 +148,18 @@ test('query names cannot reach a prototype', (t) => {
 
 test('a long path that fails does not backtrack through a run of optional values', (t) => {
   // With crossroads' own expression this has about 10^17 ways to fail, and would never return.
-  const table = tableOf('/a/:b:/:c:/:d:/:e:/:f:/:g:');
+  const table = tableOf(
+    '/a/:b:/:c:/:d:/:e:/:f:/:g:',
+    '/a/:b:/:c:/:d:/:e:/:f:/:g:/feed',
+    '/a/{b}x{c}x{d}x{e}x{f}x{g}.txt',
+  );
   t.is(find(table, `/a/${'x'.repeat(2000)}?`), undefined);
+  t.is(find(table, `/a/${'x'.repeat(2000)}/2/3/4/5/6/feed`).index, 1);
+  const dashed = tableOf('/{a}-{b}-{c}.txt');
+  t.deepEqual(
+    [233, 234].map((length) => Boolean(find(dashed, 'a-b-c.txt'.padStart(length, 'x')))),
+    [true, false],
+  );
 });
 
 test('a malformed route is refused with its fix', (t) => {

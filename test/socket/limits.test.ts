@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import test from 'ava';
-import { events } from 'sparkgap/testing';
+import { events, watching } from 'sparkgap/testing';
 import { ManualClock } from '../support/clock.ts';
 import { deliveryRoutes } from '../support/delivery.ts';
 import { eventually, roaming } from '../support/network.ts';
@@ -87,4 +87,25 @@ test('a stopping server finishes its requests, takes no new ones, and is not hel
   t.like(await messages.next(), { seq: 0, data: 'last ran' });
   t.deepEqual(await closed, { code: 1012, reason: 'shutting_down' });
   await stopped;
+});
+
+test('malformed messages count against the rate too, and a flood of any kind closes the socket', async (t) => {
+  const { app } = await setUp(t, { messagesPerSecond: 2 });
+  for (const make of [() => 0, (_, seq) => ({ seq, route: '/nope' }), () => ({ watch: 1 })]) {
+    const { ask, send, messages, closed } = await plain(t, app.url);
+    await ask({ hello: 1 });
+    send(Array.from({ length: 3 }, make));
+    t.is((await messages.take(3))[2].error.code, 'rate_limited');
+    send(Array.from({ length: 13_000 }, make));
+    t.deepEqual(await closed, { code: 4003, reason: 'flooding' });
+  }
+});
+
+test('watches whose values together are over the unsent limit are served as the socket drains', async (t) => {
+  const large = (crossroads) => crossroads.addRoute('/large/{n}', () => 'x'.repeat(100_000), { read: true });
+  const client = (await serve(t, large)).connect();
+  await client.ready;
+  const states = events(client, 'state');
+  await Promise.all(Array.from({ length: 200 }, (_, n) => watching(client, `/large/${n}`).next()));
+  await t.notThrowsAsync(states.none());
 });

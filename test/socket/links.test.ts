@@ -217,3 +217,18 @@ test("progress reaches the promise's .progress(), and the state is told as it ch
   client.line.cut();
   t.deepEqual(await states.take(3), ['offline', 'connecting', 'online']);
 });
+
+test('what follows a sign-in whose outcome is unknown does not run as the user before', async (t) => {
+  const { app, clock, client } = await setUp(t);
+  await client.request('/as/author');
+  client.line.stall('down');
+  const change = refusal(client.request('/as/reader'));
+  await new Promise(setImmediate);
+  await client.goOffline();
+  const me = client.request('/me');
+  await eventually(() => app.stats().absentLinks === 1);
+  clock.advance(120_000);
+  await client.goOnline();
+  t.is((await change).code, 'outcome_unknown');
+  t.deepEqual([await me, client.user], [null, null]);
+});

@@ -59,6 +59,7 @@ export class Supervisor {
   async #replaceServer(): Promise<void> {
     if (this.#stopped) return;
     const previous = this.#server;
+    this.#serverState = 'outdated';
     // The old server holds the port and the database until it is gone.
     await previous?.stop();
     if (this.#stopped) return;

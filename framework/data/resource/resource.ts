@@ -124,6 +124,8 @@ function check({ modelName, schema }: AnyModel, options: ResourceOptions<Documen
     if (schema.pathType(field) === 'adhocOrUndefined')
       fail(`names the field "${field}", which the model does not have.`);
   }
+  const dotted = writable.find((field) => field.includes('.'));
+  if (dotted) fail(`cannot list "${dotted}" as writable. List its top-level field, and narrow that with an input.`);
   const reserved = writable.find((field) => [owner, '_id', '__v'].includes(field));
   if (reserved) fail(`cannot let clients write "${reserved}".`);
   // A filter or a cursor would give the value away.

@@ -1,0 +1,163 @@
+import m from 'mithril';
+import { Button } from './button.ts';
+import { isSame, readDraft, type Values, writeDraft } from './drafts.ts';
+import { type FieldAttrs, field } from './field.ts';
+import type { FormError } from './form.ts';
+import { redraw } from './redraw.ts';
+
+export type SaveState = 'idle' | 'saving' | 'saved' | 'failed';
+
+const LABELS = {
+  saving: 'Saving…',
+  saved: 'Saved',
+  failed: 'Not saved',
+  conflict: 'Your unsaved text is back, but this has changed since you wrote it.',
+  retry: 'Save now',
+};
+
+export interface AutosaveAttrs<Data = Values> {
+  /** Names the draft that the browser keeps. Put the user and the record in it; it must not change while mounted. */
+  draft: string;
+  /** What the controls hold now, as JSON. */
+  value(): Data;
+  /** May be called again with the same values, so it must set them rather than add to them. */
+  save(values: Data): PromiseLike<unknown>;
+  /** Puts back the fields of an earlier visit that were never saved. */
+  restore(values: Partial<Data>): void;
+  /** The controls. `field` shows the server's error for its name. */
+  render(form: { state: SaveState; field(attrs: FieldAttrs): m.Children }): m.Children;
+  /** Milliseconds after the last keystroke: 600 unless set. */
+  delay?: number;
+  labels?: Partial<typeof LABELS>;
+  /** Words an error's message for the user, as a translation would. */
+  explain?(message: string, error: FormError): string;
+}
+
+/**
+ * Saves what is typed into its controls, and shows saving, saved or failed. Each keystroke also goes to the browser's
+ * storage until the server has it, so nothing is lost offline or on leaving the page.
+ *
+ * ```ts
+ * m(Autosave, {
+ *   draft: `${user._id} ${note._id}`,
+ *   value: () => ({ text: note.text }),
+ *   save: () => note.update(),
+ *   restore: (values) => Object.assign(note, values),
+ *   render: ({ field }) => field({ label: 'Text', ...note.bind('text') }),
+ * });
+ * ```
+ */
+export function Autosave(): m.Component<AutosaveAttrs> {
+  let attrs: AutosaveAttrs;
+  let state: SaveState = 'idle';
+  let error: FormError | undefined;
+  /** The values as last saved or received. */
+  let base: Values = {};
+  /** The values as of the last keystroke, while that has not been sent. */
+  let unsent: Values | undefined;
+  let isSending = false;
+  let isKept = true;
+  let isMounted = false;
+  let failures = 0;
+  let timer: ReturnType<typeof setTimeout> | undefined;
+
+  const current = (): Values => JSON.parse(JSON.stringify(attrs.value()));
+
+  function later(wait: number): void {
+    clearTimeout(timer);
+    timer = setTimeout(send, wait);
+  }
+
+  function changed(): void {
+    unsent = current();
+    isKept = writeDraft(attrs.draft, { values: unsent, base });
+    state = 'saving';
+    later(attrs.delay ?? 600);
+  }
+
+  /** One save at a time, so that an earlier one can never land on top of a later. */
+  async function send(): Promise<void> {
+    clearTimeout(timer);
+    timer = undefined;
+    if (!unsent || isSending) return;
+    const values = current();
+    const typed = unsent;
+    [unsent, isSending, state] = [undefined, true, 'saving'];
+    try {
+      await attrs.save(values);
+      [base, error, failures] = [values, undefined, 0];
+      // Another tab, or this page mounted again, may have a newer draft under the same name.
+      if (unsent) writeDraft(attrs.draft, { values: unsent, base });
+      else if (isSame(readDraft(attrs.draft)?.values, typed)) writeDraft(attrs.draft, undefined);
+      if (!unsent) state = 'saved';
+    } catch (thrown) {
+      const { status = 500 } = thrown as { status?: number };
+      error = thrown as FormError;
+      if (!unsent) {
+        [unsent, state] = [typed, 'failed'];
+        if (isMounted && (status >= 500 || status === 429)) later(Math.min(30_000, 1000 * 2 ** failures++));
+      }
+    }
+    isSending = false;
+    if (state === 'saving' && !timer) void send();
+    redraw();
+  }
+
+  /** Only the fields that were typed in come back, and they are not saved unasked over someone's later change. */
+  function recover(): void {
+    const draft = readDraft(attrs.draft);
+    if (!draft) return;
+    const lost = Object.entries(draft.values).filter(
+      ([name, value]) => ![draft.base, base].some((other) => isSame(other[name], value)),
+    );
+    if (lost.length === 0) return void writeDraft(attrs.draft, undefined);
+    attrs.restore(Object.fromEntries(lost));
+    if (lost.every(([name]) => isSame(draft.base[name], base[name]))) changed();
+    else [unsent, state, error] = [draft.values, 'failed', new Error({ ...LABELS, ...attrs.labels }.conflict)];
+    redraw();
+  }
+
+  const flush = (): void => void (state === 'saving' && send());
+  const warn = (event: Event): void => {
+    flush();
+    if (!isKept && (unsent || isSending)) event.preventDefault();
+  };
+  const listeners = { pagehide: flush, visibilitychange: flush, beforeunload: warn };
+
+  return {
+    oncreate() {
+      isMounted = true;
+      for (const [name, listener] of Object.entries(listeners)) addEventListener(name, listener);
+      recover();
+    },
+    onremove() {
+      // The server's renderer calls this too.
+      if (!isMounted) return;
+      isMounted = false;
+      for (const [name, listener] of Object.entries(listeners)) removeEventListener(name, listener);
+      clearTimeout(timer);
+      timer = undefined;
+      flush();
+    },
+    view(vnode) {
+      attrs = vnode.attrs;
+      if (!unsent && !isSending) base = current();
+      const labels = { ...LABELS, ...attrs.labels };
+      const failure = state === 'failed' ? error : undefined;
+      const say = (message: string | undefined): string | undefined =>
+        message && (attrs.explain?.(message, error as FormError) ?? message);
+      return m('.autosave', { oninput: changed }, [
+        attrs.render({ state, field: (each) => field(each, say(failure?.fields?.[each.name])) }),
+        m('.autosave-status', { class: state }, [
+          m(
+            'span',
+            { role: 'status' },
+            state === 'idle' ? '' : labels[state],
+            failure && !failure.fields ? `: ${say(failure.message)}` : '',
+          ),
+          failure ? m(Button, { onclick: send }, labels.retry) : null,
+        ]),
+      ]);
+    },
+  };
+}

@@ -1,0 +1,56 @@
+/** The page that components.test.ts drives. */
+import m from 'mithril';
+import { connect } from 'sparkgap/client';
+import { Autosave } from '../../framework/ui/autosave.ts';
+import { Button } from '../../framework/ui/button.ts';
+import { Flyout } from '../../framework/ui/flyout.ts';
+import { Form } from '../../framework/ui/form.ts';
+
+const primus = connect(undefined, { timeout: 1500, reconnect: { min: 10, max: 50 } });
+const note = await primus.request('/note');
+const state = { open: false, editing: true, failure: '' };
+const set = (changes) => () => void Object.assign(state, changes);
+const bind = (name) => ({
+  name,
+  value: note[name],
+  oninput: ({ target }) => Object.assign(note, { [name]: target.value }),
+});
+
+m.mount(document.body, {
+  view: () => [
+    m(Form, {
+      onsubmit: (values) => primus.request('/form', values),
+      render: ({ field, busy }) => [
+        field({ name: 'name', label: 'Name', hint: 'As friends say it' }),
+        field({ name: 'about', label: 'About', type: 'textarea' }),
+        m(Button, { type: 'submit', busy }, 'Send'),
+      ],
+    }),
+    m(
+      Button,
+      {
+        onclick: () => primus.request('/slow', {}, { timeout: 60_000 }),
+        onerror: ({ message }) => set({ failure: message })(),
+      },
+      'Slow',
+    ),
+    m('output', state.failure),
+    m('button', { onclick: set({ open: true }) }, 'Open'),
+    m(
+      Flyout,
+      { open: state.open, onclose: set({ open: false }), label: 'Panel' },
+      m('button', 'First'),
+      m('button', 'Last'),
+    ),
+    m('button', { onclick: set({ editing: false }) }, 'Leave'),
+    state.editing &&
+      m(Autosave, {
+        draft: 'note',
+        delay: Number(new URL(location).searchParams.get('delay')),
+        value: () => note,
+        save: (values) => primus.request('/note/save', values),
+        restore: (values) => Object.assign(note, values),
+        render: ({ field }) => [field({ label: 'Title', ...bind('title') }), field({ label: 'Text', ...bind('text') })],
+      }),
+  ],
+});

@@ -16,6 +16,7 @@ import { mongooseSerialiser } from './data/secrets.ts';
 import { apiHandlers } from './http/api.ts';
 import { serveHealth } from './http/health.ts';
 import { createHttp } from './http/index.ts';
+import { stripPrefix } from './http/prefix.ts';
 import { listen } from './listen.ts';
 import { Dependencies } from './live/dependencies.ts';
 import { Feeds } from './live/feeds.ts';
@@ -23,6 +24,7 @@ import { Identities } from './live/identities.ts';
 import { Rooms } from './live/rooms.ts';
 import { liveServices } from './live/services.ts';
 import { createLog } from './log.ts';
+import { createPages } from './pages/pages.ts';
 import type { Runtime } from './router/caller.ts';
 import { RouteTable } from './router/route-table.ts';
 import { Router } from './router/router.ts';
@@ -124,7 +126,8 @@ export async function assemble(options: ServerOptions, stops: Stop[]): Promise<A
     () => dependencies.close(),
   );
 
-  const services: Services = { settings, log, accounts, ...liveServices(rooms, dependencies) };
+  const { pages, handler: servePages } = createPages();
+  const services: Services = { settings, log, accounts, pages, ...liveServices(rooms, dependencies) };
   const runtime: Runtime = {
     routes: new RouteTable(),
     clock,
@@ -142,6 +145,7 @@ export async function assemble(options: ServerOptions, stops: Stop[]): Promise<A
   const identities = new Identities(runtime, dependencies, identify);
   const sockets = new SocketServer(http, { runtime, settings, cluster, rooms, feeds, identities, identify });
   stops.push(() => sockets.close());
+  stripPrefix(http, settings.basePath);
   serveHealth(app, () => ({
     stopping: sockets.links.draining,
     database: database ? (database.isUp ? 'up' : 'down') : 'none',
@@ -157,6 +161,7 @@ export async function assemble(options: ServerOptions, stops: Stop[]): Promise<A
   await options.routes?.(...declare);
   await callEach(await importModules(root, 'app/routes', '.routes'), '(app, crossroads)', ...declare);
   app.use('/api', api.rest);
+  app.use(servePages(runtime));
   finish();
   return { runtime, http, sockets, cluster };
 }

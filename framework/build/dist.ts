@@ -1,6 +1,6 @@
 import { mkdir, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { DIST, MANIFEST, type Manifest } from '../http/assets.ts';
+import { DIST, MANIFEST } from '../http/manifest.ts';
 import { SetupError } from '../setup-error.ts';
 import type { Bundle } from './bundle.ts';
 
@@ -12,7 +12,7 @@ const PARTIAL = '.partial';
  */
 export async function writeDist(root: string, { scripts, files }: Pick<Bundle, 'scripts' | 'files'>): Promise<void> {
   const folder = join(root, 'public', DIST);
-  const manifest: Manifest = { scripts };
+  const manifest = { scripts };
   try {
     for (const [name, content] of files) await replace(join(folder, name), content);
     // Last, so that it never names a file that is not there yet.

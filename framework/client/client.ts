@@ -158,9 +158,11 @@ export function connect<Routes extends RouteType = AppRoutes>(
   options: ConnectOptions = {},
 ): Client<Routes> {
   const page = typeof location === 'undefined' ? undefined : location.origin;
+  // Behind a proxy, the page says under which path its app is.
+  const base = page && globalThis.document?.querySelector<HTMLMetaElement>('meta[name=sparkgap-base]')?.content;
   let address: URL | undefined;
   try {
-    address = new URL(url ?? '/', page);
+    address = new URL(url ?? (base || '/'), page);
   } catch {
     // Refused below, with an example.
   }

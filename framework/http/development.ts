@@ -1,86 +1,87 @@
 import { randomUUID } from 'node:crypto';
 import { extname } from 'node:path';
-import express, { type Response } from 'express';
-import { type Assets, DIST } from './assets.ts';
+import express from 'express';
+import type { Settings } from '../settings/schema.ts';
+import { type Assets, assetUrl, ownStyleUrls, pageUrls } from './assets.ts';
+import { DIST, emptyManifest, type Manifest } from './manifest.ts';
+import { ReloadStream } from './reload.ts';
 
 /** Sent by `sparkgap dev` to its server once it listens, and then whenever open pages should reload. */
 export interface BundleMessage {
   type: 'bundle';
   scripts: string[];
   files: Map<string, string | Uint8Array>;
+  /** Why the latest save did not build. The rest is then the last bundle that did. */
+  error?: string;
 }
-
-const RELOAD_PATH = '/_sparkgap/reload';
-
-// A page knows the version it was rendered from, and the stream opens with the current one, so a change made while
-// the page was loading or disconnected is not missed. Hidden tabs hang up: a browser allows six connections a host.
-const RELOAD_SCRIPT = `const version = new URL(import.meta.url).searchParams.get('version');
-let events;
-let retry;
-function listen() {
-  clearTimeout(retry);
-  events?.close();
-  if (document.hidden) return;
-  events = new EventSource('${RELOAD_PATH}');
-  events.onmessage = ({ data }) => {
-    if (data === version) return;
-    events.close();
-    location.reload();
-  };
-  events.onerror = () => {
-    events.close();
-    retry = setTimeout(listen, 250);
-  };
-}
-document.addEventListener('visibilitychange', listen);
-listen();
-`;
 
 /**
  * Serves the bundle that `sparkgap dev` sends over IPC, and tells open pages to reload when another arrives.
  * It stays in memory, so that no page gets half a file and public/dist only ever holds a production build.
  */
-export function developmentAssets(): Assets {
-  const pages = new Set<Response>();
-  let bundle: BundleMessage | undefined;
-  let version = '';
+export function developmentAssets(settings: Settings): Assets {
+  const { basePath } = settings;
+  const reload = new ReloadStream();
+  let manifest: Manifest = emptyManifest();
+  let served: BundleMessage['files'] = new Map();
+
+  async function adopt({ scripts, files, error }: BundleMessage): Promise<void> {
+    let listed: Partial<Manifest> = {};
+    try {
+      listed = await buildListed(settings, files);
+    } catch (fault) {
+      console.error((fault as Error).message);
+      error ??= (fault as Error).message;
+    }
+    manifest = { ...emptyManifest(), ...listed, scripts };
+    served = files;
+    reload.announce(randomUUID(), error);
+  }
 
   const firstBundle = new Promise<void>((resolve) => {
+    let last = Promise.resolve();
     process.on('message', (message: BundleMessage) => {
-      if (message.type !== 'bundle') return;
-      bundle = message;
-      version = randomUUID();
-      for (const page of pages) page.write(`data: ${version}\n\n`);
+      if (message.type === 'bundle') last = last.then(() => adopt(message)).then(resolve);
+    });
+    // The supervisor stops this server by disconnecting. Open and waiting requests would hold up the graceful close.
+    process.once('disconnect', () => {
+      reload.hangUp();
       resolve();
     });
   });
-  // The supervisor stops this server by disconnecting. Open streams would hold up the graceful close.
-  process.once('disconnect', () => {
-    for (const page of pages) page.destroy();
-  });
 
   const serve = express.Router();
-  serve.use((_request, _response, next) => firstBundle.then(() => next()));
-  serve.get(`${RELOAD_PATH}.js`, (_request, response) => response.type('js').send(RELOAD_SCRIPT));
-  serve.get(RELOAD_PATH, (_request, response) => {
-    if (!process.connected) return void response.destroy();
-    response.writeHead(200, { 'Content-Type': 'text/event-stream', 'Cache-Control': 'no-store' });
-    response.write(`data: ${version}\n\n`);
-    pages.add(response);
-    response.once('close', () => pages.delete(response));
+  serve.use(async (request, response, next) => {
+    await firstBundle;
+    if (!process.connected) response.destroy();
+    else if (!reload.answer(request, response)) next();
   });
   serve.get(`/${DIST}/*path`, (request, response, next) => {
     const name = request.params.path.join('/');
-    const content = bundle?.files.get(name);
+    const content = served.get(name);
     if (content === undefined) return next();
     response.type(extname(name)).set('Cache-Control', 'no-cache').send(Buffer.from(content));
   });
 
   return {
     serve,
-    scriptUrls: () => [
-      `${RELOAD_PATH}.js?version=${version}`,
-      ...(bundle?.scripts ?? []).map((name) => `/${DIST}/${name}`),
-    ],
+    url: (path) => assetUrl(manifest, path, basePath),
+    urls() {
+      const urls = pageUrls(manifest, basePath);
+      return {
+        ...urls,
+        styles: [...urls.styles, ...ownStyleUrls(settings)],
+        modules: [reload.scriptUrl(basePath), ...urls.modules],
+      };
+    },
   };
+}
+
+/** Only the server knows the settings, so it builds what they list. Most apps list nothing, and load no tool for it. */
+async function buildListed({ root, assets }: Settings, files: BundleMessage['files']): Promise<Partial<Manifest>> {
+  if (assets.scripts.length + assets.styles.length === 0) return {};
+  const { buildScripts } = await import('../build/scripts.ts');
+  const { buildStyles } = await import('../build/styles.ts');
+  const job = { root, files, minify: false };
+  return { classics: await buildScripts(job, assets.scripts), styles: await buildStyles(job, assets.styles) };
 }

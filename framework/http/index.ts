@@ -25,9 +25,9 @@ export interface Http {
  */
 export function createHttp({ settings, log }: { settings: Settings; log: Logger }): Http {
   const app = express();
-  const assets = isSupervised() ? developmentAssets() : builtAssets(settings.root);
+  const assets = isSupervised() ? developmentAssets(settings) : builtAssets(settings);
 
-  app.use(securityHeaders());
+  app.use(securityHeaders(settings));
   app.use(assets.serve);
   app.use(express.static(join(settings.root, 'public'), { redirect: false }));
   useViews(app, settings, assets);

@@ -1,4 +1,3 @@
-import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Express } from 'express';
 import nunjucks from 'nunjucks';
@@ -6,41 +5,43 @@ import type { Settings } from '../settings/schema.ts';
 import type { Assets } from './assets.ts';
 
 /**
- * Renders app/views/*.njk with autoescape. Every view gets `public` (those settings), `styles` (a tag for each
- * public/styles/*.css) and `scripts` (the public settings as JSON, and the bundle's tags).
+ * Renders app/views/*.njk with autoescape. Every view gets `public` (those settings), `base` (the path prefix),
+ * `asset(path)` (the URL of a file of public/), and the tags of `styles` and `scripts`.
  */
 export function useViews(app: Express, settings: Settings, assets: Assets): void {
-  const production = settings.env === 'production';
   const folder = join(settings.root, 'app', 'views');
-  const loader = new nunjucks.FileSystemLoader(folder, { noCache: !production });
+  const loader = new nunjucks.FileSystemLoader(folder, { noCache: settings.env !== 'production' });
   const views = new nunjucks.Environment(loader, { autoescape: true });
   views.express(app);
   app.set('view engine', 'njk');
 
-  const fixedStyles = production ? styleTags(settings.root) : undefined;
-  const settingsTag = jsonTag('public-settings', settings.public);
+  const data = [
+    `<meta name="sparkgap-base" content=${quoted(settings.basePath)}>`,
+    jsonTag('public-settings', settings.public),
+  ];
   app.locals.public = settings.public;
-  app.locals.styles = markup(() => fixedStyles ?? styleTags(settings.root));
-  app.locals.scripts = markup(() => [settingsTag, ...assets.scriptUrls().map(scriptTag)].join('\n'));
+  app.locals.base = settings.basePath;
+  app.locals.asset = assets.url;
+  app.locals.styles = markup(() => assets.urls().styles.map((url) => `<link rel="stylesheet" href=${quoted(url)}>`));
+  app.locals.scripts = markup(() => {
+    const { classics, preloads, modules } = assets.urls();
+    return [
+      ...data,
+      // Deferred scripts and modules run in the order of their tags.
+      ...classics.map((url) => `<script defer src=${quoted(url)}></script>`),
+      ...modules.map((url) => `<script type="module" src=${quoted(url)}></script>`),
+      ...preloads.map((url) => `<link rel="modulepreload" href=${quoted(url)}>`),
+    ];
+  });
 }
 
 /** Trusted markup that is worked out only when a view prints it. */
-function markup(render: () => string): nunjucks.runtime.SafeString {
+function markup(tags: () => string[]): nunjucks.runtime.SafeString {
+  const render = (): string => tags().join('\n');
   return Object.assign(new nunjucks.runtime.SafeString(''), { toString: render, valueOf: render });
 }
 
-function styleTags(root: string): string {
-  const folder = join(root, 'public', 'styles');
-  return (existsSync(folder) ? readdirSync(folder) : [])
-    .filter((name) => name.endsWith('.css') && !name.startsWith('.'))
-    .sort()
-    .map((name) => `<link rel="stylesheet" href="/styles/${encodeURIComponent(name)}">`)
-    .join('\n');
-}
-
-function scriptTag(url: string): string {
-  return `<script type="module" src="${encodeURI(url)}"></script>`;
-}
+const quoted = (text: string): string => `"${text.replaceAll('&', '&amp;').replaceAll('"', '&quot;')}"`;
 
 /** A data block is never run, so the Content-Security-Policy allows it. Without `<`, no value can close it. */
 function jsonTag(id: string, value: unknown): string {

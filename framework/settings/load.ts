@@ -32,8 +32,11 @@ export async function loadSettings(
   if (settings.redisUrl && !settings.jwtSecret) {
     throw new SetupError('JWT_SECRET is required when REDIS_URL is set, so that every node accepts the same tokens.');
   }
+  const address = settings.appUrl ? new URL(settings.appUrl) : undefined;
   return {
     ...settings,
+    basePath: settings.basePath ?? address?.pathname.replace(/\/$/, '') ?? '',
+    origins: address ? [...settings.origins, address.origin] : settings.origins,
     env,
     root: resolve(root),
     dataDir: resolve(root, settings.dataDir),
@@ -81,6 +84,6 @@ function describe(issue: z.core.$ZodIssue, environment: Environment): string {
   const setting = path.join('.');
   const variable = Object.keys(VARIABLES).find((name) => VARIABLES[name]?.[0] === setting && environment[name]?.trim());
   // A URL may hold a password.
-  const given = /url|secret/i.test(setting) ? '' : `, not ${JSON.stringify(issue.input)}`;
+  const given = /url|secret|cdn/i.test(setting) ? '' : `, not ${JSON.stringify(issue.input)}`;
   return `${variable ?? `"${setting}" in config/env/`} ${issue.message}${given}.`;
 }

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { LONGEST_WAIT } from '../clock.ts';
+import { appUrl, assetEntries, basePath, cdnBase } from './addresses.ts';
 
 const MiB = 1024 * 1024;
 
@@ -45,6 +46,16 @@ const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
 export const configSchema = z.strictObject({
   port: whole(0, 65535).default(3000),
   host: text().optional(),
+  /** The app's public URL, without a closing slash. */
+  appUrl: appUrl.optional(),
+  /** The path under which a proxy shows the app. */
+  basePath: basePath.optional(),
+  /** Where a copy of public/dist is, without a closing slash. */
+  cdnBase: cdnBase.optional(),
+  /** Further scripts and stylesheets for every page. */
+  assets: z.strictObject({ scripts: assetEntries, styles: assetEntries }).prefault({}),
+  /** Further files and folders for `sparkgap bundle` to pack. */
+  bundle: z.strictObject({ include: z.array(text(), { error: 'must be a list' }).default([]) }).prefault({}),
   mongoUrl: url('mongodb', 'mongodb+srv').optional(),
   dataDir: text().default('.data'),
   redisUrl: url('redis', 'rediss').optional(),
@@ -72,4 +83,6 @@ export type Limits = z.output<typeof limits>;
 export interface Settings extends z.output<typeof configSchema> {
   env: string;
   root: string;
+  /** Empty, or such as `/shop`. */
+  basePath: string;
 }

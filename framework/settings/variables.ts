@@ -9,6 +9,9 @@ const list: Read = (value) => value.split(/[\s,]+/).filter(Boolean);
 export const VARIABLES: Record<string, [path: string, read: Read]> = {
   PORT: ['port', number],
   HOST: ['host', text],
+  APP_URL: ['appUrl', text],
+  BASE_PATH: ['basePath', text],
+  CDN_BASE: ['cdnBase', text],
   MONGO_URL: ['mongoUrl', text],
   DATA_DIR: ['dataDir', text],
   REDIS_URL: ['redisUrl', text],

@@ -2,12 +2,13 @@ import { once } from 'node:events';
 import test from 'ava';
 import { pino } from 'pino';
 import { createHttp } from '../../framework/http/index.ts';
+import { loadSettings } from '../../framework/settings/load.ts';
 import { SetupError } from '../../framework/setup-error.ts';
 import { tempFolder } from '../support/processes.ts';
 
 const HOSTILE = '</script><b>&';
 
-async function serve(t, env, files = {}) {
+async function serve(t, env, files = {}, variables = {}) {
   const root = await tempFolder(t, {
     'app/views/page.njk': '<h1>{{ public.title }}</h1>{{ styles }}{{ scripts }}',
     'app/views/error.njk': '<h1>{{ status }}</h1><p>{{ message }}</p>{{ stack }}',
@@ -19,9 +20,11 @@ async function serve(t, env, files = {}) {
     '.env': 'private',
     ...files,
   });
+  const config = { jwtSecret: 'private', public: { title: HOSTILE } };
+  const settings = await loadSettings(root, config, { NODE_ENV: env, ...variables });
   const logged = [];
   const log = pino({}, { write: (line) => logged.push(JSON.parse(line)) });
-  const { app, finish } = createHttp({ settings: { env, root, secret: 'private', public: { title: HOSTILE } }, log });
+  const { app, finish } = createHttp({ settings, log });
   app.get('/', (_request, response) => response.render('page'));
   app.get('/item/:id', (request, response) => response.send(request.params.id));
   app.get('/broken', async () => {

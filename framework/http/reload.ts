@@ -1,0 +1,95 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+
+const RELOAD_PATH = '/_sparkgap/reload';
+
+// A page knows the version it was rendered from, and the stream opens with the current one, so a change made while
+// the page was loading or disconnected is not missed. Hidden tabs hang up: a browser allows six connections a host.
+// The dialog is styled through the CSSOM, which the Content-Security-Policy allows.
+const SCRIPT = `const version = new URL(import.meta.url).searchParams.get('version');
+let events;
+let retry;
+let dialog;
+function show(error) {
+  dialog?.remove();
+  if (!error) return;
+  dialog = document.createElement('dialog');
+  dialog.setAttribute('role', 'alertdialog');
+  dialog.setAttribute('aria-label', 'Build error');
+  dialog.style.cssText = 'all:revert;width:min(60rem,85vw);padding:1.5rem;border:0;border-top:4px solid #f87171;' +
+    'border-radius:8px;background:#1c1917;color:#fafaf9;box-shadow:0 0 0 100vmax #000a;outline:0';
+  for (const [tag, text, style] of [
+    ['h2', 'Build error', 'margin:0;font:600 1.25rem system-ui;color:#fca5a5'],
+    ['pre', error, 'font:0.9rem/1.5 ui-monospace,monospace;white-space:pre-wrap;overflow-wrap:anywhere'],
+    ['p', 'The page reloads when you save a fix. Escape closes this.', 'margin:0;font:0.9rem system-ui'],
+  ]) {
+    const part = dialog.appendChild(document.createElement(tag));
+    part.textContent = text;
+    part.style.cssText = 'all:revert;' + style;
+  }
+  document.documentElement.appendChild(dialog).showModal();
+}
+function listen() {
+  clearTimeout(retry);
+  events?.close();
+  if (document.hidden) return;
+  events = new EventSource(new URL('reload', import.meta.url));
+  events.onmessage = ({ data }) => {
+    const news = JSON.parse(data);
+    show(news.error);
+    if (news.error || news.version === version) return;
+    events.close();
+    location.reload();
+  };
+  events.onerror = () => {
+    events.close();
+    retry = setTimeout(listen, 100);
+  };
+}
+document.addEventListener('visibilitychange', listen);
+listen();
+`;
+
+/** Tells open pages in development to reload, or what stands in the way. */
+export class ReloadStream {
+  readonly #pages = new Set<ServerResponse>();
+  #news: { version: string; error?: string } = { version: '' };
+
+  scriptUrl(basePath: string): string {
+    return `${basePath}${RELOAD_PATH}.js?version=${this.#news.version}`;
+  }
+
+  /** A page shows `error` if there is one, and otherwise reloads unless it has this version. */
+  announce(version: string, error?: string): void {
+    this.#news = { version, error };
+    for (const page of this.#pages) this.#tell(page);
+  }
+
+  /** Whether the request was for the stream or its script, and so has been answered. */
+  answer(request: IncomingMessage, response: ServerResponse): boolean {
+    const path = request.url?.split('?')[0];
+    if (path === `${RELOAD_PATH}.js`) {
+      response.writeHead(200, { 'Content-Type': 'text/javascript', 'Cache-Control': 'no-store' }).end(SCRIPT);
+      return true;
+    }
+    if (path !== RELOAD_PATH) return false;
+    response.writeHead(200, {
+      'Content-Type': 'text/event-stream',
+      'Cache-Control': 'no-store',
+      'X-Accel-Buffering': 'no',
+      Connection: 'close',
+    });
+    this.#tell(response);
+    this.#pages.add(response);
+    response.once('close', () => this.#pages.delete(response));
+    return true;
+  }
+
+  hangUp(): void {
+    for (const page of this.#pages) page.end();
+    this.#pages.clear();
+  }
+
+  #tell(page: ServerResponse): void {
+    page.write(`data: ${JSON.stringify(this.#news)}\n\n`);
+  }
+}

@@ -3,10 +3,9 @@ import { nodeResolve } from '@rollup/plugin-node-resolve';
 import esbuild from 'rollup-plugin-esbuild';
 import { sparkgap } from 'sparkgap/rollup';
 
-const production = process.env.NODE_ENV === 'production';
-
+// Sparkgap names, minifies and compresses the output.
 export default {
   input: 'client/main.ts',
-  treeshake: production,
-  plugins: [sparkgap(), nodeResolve({ browser: true }), commonjs(), esbuild({ target: 'es2022', minify: production })],
+  treeshake: process.env.NODE_ENV === 'production',
+  plugins: [sparkgap(), nodeResolve({ browser: true }), commonjs(), esbuild({ target: 'es2022' })],
 };

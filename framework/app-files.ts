@@ -1,7 +1,18 @@
 import { existsSync, readdirSync } from 'node:fs';
-import { join, relative } from 'node:path';
+import { join, relative, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { SetupError } from './setup-error.ts';
+
+/** Where `sparkgap build` puts the compiled server, inside the app's folder. */
+export const COMPILED = '.build';
+
+/** Names the app that runs compiled. It is a variable so that worker threads and child processes inherit it. */
+export const COMPILED_ROOT = 'SPARKGAP_COMPILED_ROOT';
+
+/** The folder that the app's code loads from: its compiled copy under `sparkgap start`, and otherwise `root`. */
+export function codeRoot(root: string): string {
+  return process.env[COMPILED_ROOT] === resolve(root) ? join(root, COMPILED) : root;
+}
 
 export interface AppModule {
   /** Relative to the app's root, for messages. */
@@ -11,7 +22,7 @@ export interface AppModule {
 
 /** The modules in one of the app's folders whose names end in `suffix`, in name order. Editors' hidden files are not. */
 export function findModules(root: string, folder: string, suffix = ''): string[] {
-  const directory = join(root, folder);
+  const directory = join(codeRoot(root), folder);
   if (!existsSync(directory)) return [];
   return readdirSync(directory)
     .filter((name) => /^[^.].*(?<!\.d)\.[jt]s$/.test(name) && name.slice(0, -3).endsWith(suffix))
@@ -20,7 +31,10 @@ export function findModules(root: string, folder: string, suffix = ''): string[]
 }
 
 export async function importModule(root: string, file: string): Promise<AppModule> {
-  return { path: relative(root, file), exports: await import(pathToFileURL(file).href) };
+  const base = codeRoot(root);
+  // A message should name the file to edit.
+  const path = base === root ? relative(root, file) : relative(base, file).replace(/\.js$/, '.ts');
+  return { path, exports: await import(pathToFileURL(file).href) };
 }
 
 export async function importModules(root: string, folder: string, suffix = ''): Promise<AppModule[]> {

@@ -54,4 +54,6 @@ function install() {
   process.exitCode = 1;
 }
 
-if (!isInstalled()) install();
+// With --if-none any finished install will do, such as a server's, which has no devDependencies.
+const anyWillDo = process.argv.includes('--if-none') && existsSync(join(root, 'node_modules', '.package-lock.json'));
+if (!anyWillDo && !isInstalled()) install();

@@ -1,14 +1,25 @@
 import { statSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { type OutputOptions, type RollupCache, type RollupError, type RollupOptions, rollup } from 'rollup';
+import {
+  type OutputOptions,
+  type OutputPlugin,
+  type RollupCache,
+  type RollupError,
+  type RollupOptions,
+  rollup,
+} from 'rollup';
 import { SetupError } from '../setup-error.ts';
+import type { Files } from './files.ts';
+import { minifyScript } from './minify.ts';
 
 export interface Bundle {
   /** The names of the files that a page loads. */
   scripts: string[];
+  /** The chunks that those import at once. */
+  preloads: string[];
   /** Every file by its name, lazy chunks and source maps too. */
-  files: Map<string, string | Uint8Array>;
+  files: Files;
   /** What makes the next build quick. It holds only for the config that it was built with. */
   cache: { config: RollupOptions; modules?: RollupCache };
 }
@@ -20,6 +31,14 @@ const OUTPUT: OutputOptions = {
   sourcemap: true,
   entryFileNames: '[name]-[hash].js',
   chunkFileNames: '[name]-[hash].js',
+  generatedCode: 'es2015',
+  // A lazy chunk's imports of the entry's chunks are loaded already, and listing them again only costs bytes.
+  hoistTransitiveImports: false,
+};
+
+const MINIFY: OutputPlugin = {
+  name: 'sparkgap-minify',
+  renderChunk: (code, { fileName }, { format }) => minifyScript({ [fileName]: code }, format === 'es'),
 };
 
 /**
@@ -28,12 +47,17 @@ const OUTPUT: OutputOptions = {
  *
  * @example
  * const first = await bundleClient(root);
- * const afterASave = await bundleClient(root, first);
+ * const afterASave = await bundleClient(root, { previous: first });
  */
-export async function bundleClient(root: string, previous?: Bundle): Promise<Bundle> {
+export async function bundleClient(
+  root: string,
+  { previous, minify }: { previous?: Bundle; minify?: boolean } = {},
+): Promise<Bundle> {
   try {
     const config = await loadConfig(root);
     const build = await rollup({
+      // Lets lazy chunks import from the entry itself, which saves a file and a round trip.
+      preserveEntrySignatures: 'allow-extension',
       ...config,
       cache: previous?.cache.config === config ? previous.cache.modules : undefined,
       onLog(level, log, handle) {
@@ -45,9 +69,17 @@ export async function bundleClient(root: string, previous?: Bundle): Promise<Bun
       },
     });
     try {
-      const { output } = await build.generate({ ...OUTPUT, ...[config.output].flat()[0] });
+      const own = [config.output].flat()[0];
+      const { output } = await build.generate({ ...OUTPUT, ...own, plugins: [own?.plugins, minify && MINIFY] });
+      const chunks = new Map(output.filter((file) => file.type === 'chunk').map((chunk) => [chunk.fileName, chunk]));
+      const scripts = [...chunks.values()].filter(({ isEntry }) => isEntry).map(({ fileName }) => fileName);
+      const needed = new Set(scripts);
+      for (const name of needed) {
+        for (const imported of chunks.get(name)?.imports ?? []) if (chunks.has(imported)) needed.add(imported);
+      }
       return {
-        scripts: output.filter((file) => file.type === 'chunk' && file.isEntry).map((file) => file.fileName),
+        scripts,
+        preloads: [...needed].slice(scripts.length),
         files: new Map(output.map((file) => [file.fileName, file.type === 'chunk' ? file.code : file.source])),
         cache: { config, modules: build.cache },
       };

@@ -1,37 +1,60 @@
-import { mkdir, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
-import { DIST, MANIFEST } from '../http/manifest.ts';
-import { SetupError } from '../setup-error.ts';
-import type { Bundle } from './bundle.ts';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { brotliCompress, constants, gzip } from 'node:zlib';
+import { DIST, MANIFEST, type Manifest, ownStyles } from '../http/manifest.ts';
+import { readEntry } from '../settings/addresses.ts';
+import type { Settings } from '../settings/schema.ts';
+import { bundleClient } from './bundle.ts';
+import { emit, type Files, listFiles, privateFiles } from './files.ts';
+import { buildScripts } from './scripts.ts';
+import { buildStyles } from './styles.ts';
 
-const PARTIAL = '.partial';
-
-/**
- * Makes public/dist hold `bundle` and its manifest. Nothing is written when it already does, so a folder that was
- * built once may be read-only, and several servers may start from it together.
- */
-export async function writeDist(root: string, { scripts, files }: Pick<Bundle, 'scripts' | 'files'>): Promise<void> {
-  const folder = join(root, 'public', DIST);
-  const manifest = { scripts };
-  try {
-    for (const [name, content] of files) await replace(join(folder, name), content);
-    // Last, so that it never names a file that is not there yet.
-    await replace(join(folder, MANIFEST), `${JSON.stringify(manifest, null, 2)}\n`);
-
-    const current = new Set([MANIFEST, ...[...files.keys()].map((name) => name.split('/')[0])]);
-    for (const name of await readdir(folder)) {
-      if (!current.has(name) && !name.endsWith(PARTIAL)) await rm(join(folder, name), { recursive: true, force: true });
-    }
-  } catch (cause) {
-    throw new SetupError(`Cannot write public/${DIST}: ${(cause as Error).message}`, { cause });
-  }
+export interface Dist {
+  manifest: Manifest;
+  /** The manifest comes last, so that it never names a file that is not written yet. */
+  files: Files;
 }
 
-async function replace(path: string, content: string | Uint8Array): Promise<void> {
-  const existing = await readFile(path).catch(() => undefined);
-  if (existing?.equals(Buffer.from(content))) return;
-  const partial = `${path}.${process.pid}${PARTIAL}`;
-  await mkdir(dirname(path), { recursive: true });
-  await writeFile(partial, content);
-  await rename(partial, path);
+const COMPRESSIBLE = /\.(m?js|css|map|json|svg|html|txt|xml|webmanifest|wasm|ico|ttf|otf|eot)$/i;
+
+/** What public/dist should hold. It names no CDN and no prefix, so one build serves anywhere. */
+export async function buildDist(settings: Settings): Promise<Dist> {
+  const { root, assets } = settings;
+  const { scripts, preloads, files } = await bundleClient(root, { minify: true });
+  const job = { root, files, minify: true };
+  const listed = assets.styles.map((entry) => join(root, readEntry(entry).source));
+  const own = ownStyles(root)
+    .map((name) => `public/styles/${name}`)
+    .filter((path) => !listed.includes(join(root, path)));
+  const manifest: Manifest = {
+    scripts,
+    preloads,
+    classics: await buildScripts(job, assets.scripts),
+    styles: await buildStyles(job, [...assets.styles, ...own]),
+    assets: copyPublic(settings, files, own),
+  };
+  await Promise.all([...files].map(([name, content]) => compress(files, name, content)));
+  files.set(MANIFEST, `${JSON.stringify(manifest, null, 2)}\n`);
+  return { manifest, files };
+}
+
+function copyPublic({ root, dataDir }: Settings, files: Files, built: string[]): Manifest['assets'] {
+  const isPrivate = privateFiles(root, dataDir);
+  const paths = listFiles(
+    root,
+    'public',
+    (path) => path === `public/${DIST}/` || built.includes(path) || isPrivate(path),
+  );
+  return Object.fromEntries(
+    paths.map((path) => [path.slice('public/'.length), emit(files, path, readFileSync(join(root, path)))]),
+  );
+}
+
+async function compress(files: Files, name: string, content: string | Uint8Array): Promise<void> {
+  if (!COMPRESSIBLE.test(name)) return;
+  // Only developers fetch maps, and brotli's best takes seconds on them.
+  const params = { [constants.BROTLI_PARAM_QUALITY]: name.endsWith('.map') ? 5 : 11 };
+  files.set(`${name}.gz`, await promisify(gzip)(content, { level: 9 }));
+  files.set(`${name}.br`, await promisify(brotliCompress)(content, { params }));
 }

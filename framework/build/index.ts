@@ -1,9 +1,12 @@
 import { realpathSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
-import { extname, isAbsolute, join, relative, sep } from 'node:path';
+import { extname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { transform } from 'esbuild';
 import type { Plugin } from 'rollup';
 import { browserPrimus } from './browser-primus.ts';
+import { CHUNK_RELOAD } from './chunk-reload.ts';
+import { isInside } from './files.ts';
 
 // framework/ with .ts files in Sparkgap's own repository; lib/ with .js files when it is installed.
 const FRAMEWORK = fileURLToPath(new URL('..', import.meta.url));
@@ -15,6 +18,7 @@ const BROWSER_ENTRIES = new Map(
 const BROWSER_FOLDERS = ['client', 'protocol', 'ui'].map((name) => join(FRAMEWORK, name));
 const NODE_PRIMUS = join(FRAMEWORK, 'client', `primus${EXTENSION}`);
 const BROWSER_PRIMUS = '\0sparkgap:primus';
+const RELOAD = '\0sparkgap:chunk-reload';
 
 /**
  * The Rollup plugin that makes `sparkgap/client` work in a browser, and fails the build if server code
@@ -35,6 +39,7 @@ export function sparkgap({ root = process.cwd() }: { root?: string } = {}): Plug
     async resolveId(source, importer, options) {
       const entry = BROWSER_ENTRIES.get(source);
       if (entry) return entry;
+      if (source === RELOAD) return RELOAD;
       if (source.startsWith('\0')) return null;
 
       const refuse = (): never =>
@@ -50,12 +55,16 @@ export function sparkgap({ root = process.cwd() }: { root?: string } = {}): Plug
       return resolved;
     },
 
-    load: (id) => (id === BROWSER_PRIMUS ? browserPrimus() : null),
-  };
-}
+    load: (id) => (id === BROWSER_PRIMUS ? browserPrimus() : id === RELOAD ? CHUNK_RELOAD : null),
 
-function isInside(folder: string, path: string): boolean {
-  if (!isAbsolute(path)) return false;
-  const rest = relative(folder, path);
-  return rest.split(sep)[0] !== '..' && !isAbsolute(rest);
+    async transform(code, id) {
+      // An import is hoisted wherever it stands, and at the end it moves nothing in the source map.
+      if (this.getModuleInfo(id)?.isEntry) return { code: `${code}\nimport ${JSON.stringify(RELOAD)};`, map: null };
+      // Libraries such as React expect a bundler to fill this in.
+      if (!/node_modules.*\.[cm]?js$/.test(id) || !code.includes('process.env.NODE_ENV')) return null;
+      const define = { 'process.env.NODE_ENV': JSON.stringify(process.env.NODE_ENV ?? 'development') };
+      const { code: filled, map } = await transform(code, { define, sourcemap: true, sourcefile: id });
+      return { code: filled, map };
+    },
+  };
 }

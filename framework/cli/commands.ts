@@ -8,8 +8,19 @@ export const COMMANDS: readonly Command[] = [
   },
   {
     name: 'start',
-    summary: 'Bundle the client and run the app in production',
+    summary: 'Run the build in production, making one first if there is none',
     load: () => import('./commands/start.ts'),
+  },
+  {
+    name: 'build',
+    summary: 'Write public/dist and compile the server',
+    load: () => import('./commands/build.ts'),
+  },
+  {
+    name: 'bundle',
+    flags: { out: { value: 'FILE', help: 'Where to write it. <name>-<version>.tar.gz unless given' } },
+    summary: 'Build, and pack a .tar.gz to deploy',
+    load: () => import('./commands/bundle.ts'),
   },
   {
     name: 'routes',

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import test from 'ava';
 import { bundleClient } from '../../framework/build/bundle.ts';
-import { writeDist } from '../../framework/build/dist.ts';
+import { writeFolder } from '../../framework/build/write.ts';
 import { SetupError } from '../../framework/setup-error.ts';
 import { CHECKOUT, tempFolder } from '../support/processes.ts';
 
@@ -21,7 +21,7 @@ test.serial('the client bundles with Primus inside, and loads without a window o
   const { root, scripts, files } = await bundle(t, "export { connect } from 'sparkgap/client';");
   const code = files.get(scripts[0]);
   t.true(code.includes('primus::pong::'));
-  t.notRegex(code, /^import /m);
+  t.notRegex(code, /^import |process\.chdir is not supported/m);
 
   await writeFile(join(root, 'bundle.mjs'), code);
   t.is(typeof (await import(pathToFileURL(join(root, 'bundle.mjs')).href)).connect, 'function');
@@ -58,11 +58,11 @@ test.serial('a syntax error, a missing package and a bad config are each one lin
 test.serial('public/dist holds the latest bundle only, and an unchanged one is not written again', async (t) => {
   const root = await tempFolder(t, { 'public/dist/main-old.js': 'old' });
   const dist = join(root, 'public', 'dist');
-  const built = { scripts: ['main-new.js'], files: new Map([['main-new.js', 'new']]) };
-  await writeDist(root, built);
-  t.deepEqual((await readdir(dist)).sort(), ['main-new.js', 'manifest.json']);
+  const built = new Map([['main-new.js', 'new']]);
+  await writeFolder(dist, built);
+  t.deepEqual((await readdir(dist)).sort(), ['main-new.js']);
 
   const { ino } = await stat(join(dist, 'main-new.js'));
-  await writeDist(root, built);
+  await writeFolder(dist, built);
   t.is((await stat(join(dist, 'main-new.js'))).ino, ino);
 });

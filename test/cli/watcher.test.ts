@@ -8,7 +8,7 @@ test("each folder has its reaction, and data, builds and editors' leftovers have
     'app/models/note.model.ts': 'restart',
     'config/env/all.ts': 'restart',
     '.env': 'restart',
-    'client/pages/note.ts': 'bundle',
+    'client/pages/note.ts': 'both',
     'rollup.config.mjs': 'bundle',
     'app/views/index.njk': 'reload',
     'public/styles/app.css': 'reload',

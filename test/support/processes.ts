@@ -12,7 +12,17 @@ export const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 // Shorter than ava's timeout, so that a hung process fails its test with its output, and is not left running.
 const DEADLINE_MS = 100_000;
 
-const APP = ['app', 'bin', 'client', 'config', 'public', 'package.json', 'rollup.config.mjs', 'tsconfig.json'];
+const APP = [
+  '.gitignore',
+  'app',
+  'bin',
+  'client',
+  'config',
+  'public',
+  'package.json',
+  'rollup.config.mjs',
+  'tsconfig.json',
+];
 
 /** A folder that is removed after the test, holding `files`. */
 export async function tempFolder(t: ExecutionContext, files: Record<string, string> = {}): Promise<string> {

@@ -4,7 +4,7 @@ import { type Server, startServer } from '../../server.ts';
 import { loadSettings } from '../../settings/load.ts';
 import { SetupError } from '../../setup-error.ts';
 import { describeError, exit } from '../exit.ts';
-import { GRACE_MS, type StartMessage, type StartOutcome } from './messages.ts';
+import { type Address, GRACE_MS, type StartMessage, type StartOutcome } from './messages.ts';
 
 // If the supervisor is killed while app code spins or a close hangs, only another thread can end this process.
 const WATCHDOG = `
@@ -18,13 +18,17 @@ let stopping: Promise<void> | undefined;
 
 async function start({ lastPort }: StartMessage): Promise<Server | undefined> {
   const root = process.cwd();
+  let address: Address | undefined;
   try {
-    if (lastPort && (await loadSettings(root)).port === 0) process.env.PORT = lastPort;
+    const { host, port, basePath } = await loadSettings(root);
+    address = { host, port: port || lastPort || 0, basePath };
+    if (port === 0) process.env.PORT = String(address.port);
     const server = await startServer({ root });
-    report({ type: 'listening', url: server.url });
+    address.port ||= Number(new URL(server.url).port);
+    report({ type: 'listening', url: server.url + basePath, address });
     return server;
   } catch (error) {
-    report({ type: 'failed', reason: describeError(error), setup: error instanceof SetupError });
+    report({ type: 'failed', reason: describeError(error), setup: error instanceof SetupError, address });
     return undefined;
   }
 }

@@ -2,11 +2,19 @@
 export interface StartMessage {
   type: 'start';
   /** The port that PORT=0 gave an earlier server, which open pages still point at. */
-  lastPort?: string;
+  lastPort?: number;
 }
 
-/** The server's answer. `setup` marks a SetupError. */
-export type StartOutcome = { type: 'listening'; url: string } | { type: 'failed'; reason: string; setup: boolean };
+export interface Address {
+  host?: string;
+  port: number;
+  basePath: string;
+}
+
+/** The server's answer. `setup` marks a SetupError. A failure has an address if the settings could be read. */
+export type StartOutcome =
+  | { type: 'listening'; url: string; address: Address }
+  | { type: 'failed'; reason: string; setup: boolean; address?: Address };
 
 /** How long a server gets to close before it is killed. */
 export const GRACE_MS = 3000;

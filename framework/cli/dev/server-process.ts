@@ -34,7 +34,7 @@ export class ServerProcess {
     return this.#child.connected;
   }
 
-  start(lastPort?: string): Promise<StartOutcome> {
+  start(lastPort?: number): Promise<StartOutcome> {
     this.#started = true;
     return new Promise((resolve) => {
       this.#child.on('message', (message: StartOutcome) => {

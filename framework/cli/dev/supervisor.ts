@@ -3,7 +3,9 @@ import { type Bundle, bundleClient } from '../../build/bundle.ts';
 import { SetupError } from '../../setup-error.ts';
 import { describeError } from '../exit.ts';
 import { coalesce } from './coalesce.ts';
+import type { Address } from './messages.ts';
 import { ServerProcess } from './server-process.ts';
+import { StandIn } from './stand-in.ts';
 import { watchApp } from './watcher.ts';
 
 /** Loading a spare takes a core for a second. The pages that are reloading go first. */
@@ -19,11 +21,15 @@ export class Supervisor {
   #watcher?: FSWatcher;
   /** The last bundle that built. Open pages keep it while the client has an error. */
   #bundle?: Bundle;
-  #bundleTried = false;
+  #bundleError?: string;
+  /** Saves that the bundle has yet to catch up with. */
+  #unbundled = 0;
   #server?: ServerProcess;
   /** Loaded and waiting to become the next server. */
   #spare?: ServerProcess;
   #serverState: ServerState = 'down';
+  #standIn?: StandIn;
+  #address?: Address;
   #url?: string;
   #announcedUrl?: string;
 
@@ -36,7 +42,8 @@ export class Supervisor {
   async start(): Promise<void> {
     this.#watcher = await watchApp(this.#root, (reaction) => {
       if (reaction === 'reload') return this.#publish();
-      if (reaction === 'bundle') return void this.#rebundle().catch(printError);
+      if (reaction !== 'restart') this.#updateBundle().catch(printError);
+      if (reaction === 'bundle') return;
       // Stop it now rather than in turn: a server that hangs while it starts would block the save that mends it.
       if (this.#server && !this.#stopped) {
         this.#serverState = 'outdated';
@@ -44,12 +51,12 @@ export class Supervisor {
       }
       this.#restart().catch(printError);
     });
-    await Promise.all([this.#restart(), this.#rebundle()]);
+    await Promise.all([this.#restart(), this.#updateBundle()]);
   }
 
   async stop(): Promise<void> {
     this.#serverState = 'stopped';
-    await Promise.all([this.#watcher?.close(), this.#server?.stop(), this.#spare?.stop()]);
+    await Promise.all([this.#watcher?.close(), this.#server?.stop(), this.#spare?.stop(), this.#standIn?.close()]);
   }
 
   get #stopped(): boolean {
@@ -61,20 +68,22 @@ export class Supervisor {
     const previous = this.#server;
     this.#serverState = 'outdated';
     // The old server holds the port and the database until it is gone.
-    await previous?.stop();
+    await Promise.all([previous?.stop(), this.#standIn?.close()]);
+    this.#standIn = undefined;
     if (this.#stopped) return;
 
     const server = this.#spare?.alive ? this.#spare : new ServerProcess(this.#root);
     this.#server = server;
     this.#spare = undefined;
     this.#serverState = 'starting';
-    const outcome = await server.start(this.#url && new URL(this.#url).port);
+    const outcome = await server.start(this.#address?.port);
+    this.#address = outcome.address ?? this.#address;
     if (outcome.type === 'failed') await server.stop();
     if (this.#serverState !== 'starting') return;
 
     if (outcome.type === 'failed') {
       if (outcome.setup && !previous) throw new SetupError(outcome.reason);
-      this.#reportDown(outcome.reason);
+      await this.#reportDown(outcome.reason);
     } else {
       this.#serverState = 'listening';
       this.#url = outcome.url;
@@ -82,7 +91,7 @@ export class Supervisor {
       if (previous) console.log('Restarted the server');
       server.ended.then((how) => {
         if (this.#server === server && this.#serverState === 'listening') {
-          this.#reportDown(`The server ended with ${how}.`);
+          this.#reportDown(`The server ended with ${how}.`).catch(printError);
         }
       });
     }
@@ -91,30 +100,46 @@ export class Supervisor {
     }, SPARE_DELAY_MS).unref();
   }
 
-  #reportDown(reason: string): void {
+  async #reportDown(reason: string): Promise<void> {
     this.#serverState = 'down';
-    console.error(`${reason}\nThe server starts again when you save a file in app/ or config/, or .env.`);
+    const address = this.#address;
+    if (address) {
+      this.#standIn = new StandIn(address, reason);
+      address.port = (await this.#standIn.listening) ?? address.port;
+    }
+    console.error(`${reason}\nThe server starts again when you save a file in app/, client/ or config/, or .env.`);
+  }
+
+  async #updateBundle(): Promise<void> {
+    this.#unbundled++;
+    try {
+      await this.#rebundle();
+    } finally {
+      this.#unbundled--;
+    }
+    this.#publish();
   }
 
   async #replaceBundle(): Promise<void> {
-    const first = !this.#bundleTried;
+    const first = !this.#bundle && !this.#bundleError;
     try {
-      this.#bundle = await bundleClient(this.#root, this.#bundle);
+      this.#bundle = await bundleClient(this.#root, { previous: this.#bundle });
+      this.#bundleError = undefined;
+      if (!first) console.log('Bundled the client');
     } catch (error) {
-      printError(error);
-      if (!first) return;
-    } finally {
-      this.#bundleTried = true;
+      this.#bundleError = describeError(error);
+      console.error(this.#bundleError);
     }
-    this.#publish();
-    if (!first) console.log('Bundled the client');
   }
 
-  /** Hands the bundle to the server, which reloads open pages. An empty one still lets them hear of the mend. */
+  /**
+   * Hands the bundle to the server, which reloads open pages or shows them the error. Of a restart and a new bundle
+   * only the later gets this far, so a save that calls for both reloads a page once.
+   */
   #publish(): void {
-    if (this.#serverState !== 'listening' || !this.#bundleTried) return;
+    if (this.#serverState !== 'listening' || this.#unbundled > 0) return;
     const { scripts = [], files = new Map() } = this.#bundle ?? {};
-    this.#server?.send({ type: 'bundle', scripts, files });
+    this.#server?.send({ type: 'bundle', scripts, files, error: this.#bundleError });
     if (this.#bundle && this.#announcedUrl !== this.#url) {
       this.#announcedUrl = this.#url;
       console.log(`Sparkgap is running at ${this.#url}`);

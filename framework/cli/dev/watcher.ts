@@ -3,7 +3,7 @@ import { relative, sep } from 'node:path';
 import chokidar, { type FSWatcher } from 'chokidar';
 
 /** What a saved file calls for. */
-export type Reaction = 'restart' | 'bundle' | 'reload';
+export type Reaction = 'restart' | 'bundle' | 'both' | 'reload';
 
 // Dependencies, hidden files, and editors' swap and backup files.
 const NOISE = /^(node_modules|\..*|#.*#|.*~|.*\.(sw[a-p]|tmp)|.*___jb_\w+___|4913)$/;
@@ -14,7 +14,9 @@ export function reactionTo(path: string): Reaction | undefined {
   const [top, second] = parts;
   if (path === '.env') return 'restart';
   if (parts.some((part) => NOISE.test(part))) return undefined;
-  if (top === 'client' || path === 'rollup.config.mjs') return 'bundle';
+  // The server renders pages from client/ too.
+  if (top === 'client') return 'both';
+  if (path === 'rollup.config.mjs') return 'bundle';
   if (top === 'public') return second === 'dist' ? undefined : 'reload';
   if (top === 'app') return second === 'views' ? 'reload' : 'restart';
   return top === 'config' ? 'restart' : undefined;

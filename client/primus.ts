@@ -1,16 +1,4 @@
-import m from 'mithril';
-import { connect } from 'sparkgap/client';
+import { pageClient } from 'sparkgap/ui';
 
-/** The page's one connection to the server. */
-export const primus = connect();
-
-primus.on('user', () => m.redraw());
-primus.on('state', () => m.redraw());
-
-/** Whether `primus.user` can be trusted yet. Until the first connection, a signed-in user looks signed out. */
-export let userIsKnown = false;
-
-primus.ready.then(() => {
-  userIsKnown = true;
-  m.redraw();
-});
+/** The page's one connection. While the server renders a page, it stands for the user of that render. */
+export const primus = pageClient();

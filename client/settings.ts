@@ -1,2 +1,4 @@
-/** The `public` section of config/env/, which the server puts into the page. */
-export const settings: { title: string } = JSON.parse(document.getElementById('public-settings')?.textContent ?? '{}');
+import { currentPage } from 'sparkgap/ui';
+
+/** The `public` section of config/env/. */
+export const settings = () => currentPage().settings as { title: string };

@@ -6,6 +6,7 @@ export type { Access, ResourceOptions } from './data/resource/options.ts';
 export { resource } from './data/resource/resource.ts';
 export type { Audience, Audiences } from './live/audience.ts';
 export type { Seat } from './live/member.ts';
+export type { Pages } from './pages/pages.ts';
 export { type ErrorCode, invalidInput, RequestError } from './protocol/errors.ts';
 export type { PresenceChange, PresenceEntry } from './protocol/messages.ts';
 export type { Json } from './router/inferred.ts';

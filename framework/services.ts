@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import type { Accounts } from './accounts/accounts.ts';
 import type { LiveServices } from './live/services.ts';
+import type { Pages } from './pages/pages.ts';
 import type { Settings } from './settings/schema.ts';
 
 /** The running app, as its own code sees it: `spark.server`, and the last argument of a route file. */
@@ -8,4 +9,5 @@ export interface Services extends LiveServices {
   readonly settings: Settings;
   readonly log: Logger;
   readonly accounts: Accounts;
+  readonly pages: Pages;
 }

@@ -1,8 +1,9 @@
 import type { Express } from 'express';
+import type { Router, Services } from 'sparkgap';
+import { site } from '../../client/site.ts';
 
-// The same page serves every URL that client/main.ts knows. Any other URL gets a real 404.
-const pages = ['/', '/signin', '/signup', '/articles', '/articles/:id', '/articles/:id/edit'];
-
-export default (app: Express): void => {
-  app.get(pages, (_request, response) => response.render('index'));
+export default (app: Express, _crossroads: Router, server: Services): void => {
+  // A plain page is a Nunjucks view on an Express route.
+  app.get('/about', (_request, response) => response.render('about'));
+  server.pages.serve(site);
 };

@@ -1,12 +1,9 @@
 import m from 'mithril';
-import type { ArticleRecord } from '../articles.ts';
+import { formatDate, t } from '../texts.ts';
+import { avatar } from './avatar.ts';
 
-const dates = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium' });
-
-export function byline({ user, created }: ArticleRecord): m.Children {
-  return m('p.byline', [
-    user?.displayName ?? 'A former user',
-    ' · ',
-    m('time', { datetime: created }, dates.format(new Date(created))),
-  ]);
+/** Who made a record, and when. */
+export function byline({ user, created }: { user: { displayName: string } | null; created: string }): m.Children {
+  const name = user?.displayName ?? t('common.formerUser');
+  return m('p.byline', avatar(name), m('span', name), m('time', { datetime: created }, formatDate(created)));
 }

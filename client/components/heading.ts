@@ -1,16 +1,8 @@
 import m from 'mithril';
-import { settings } from '../settings.ts';
+import { setTitle } from 'sparkgap/ui';
 
-function nameTab({ attrs, dom }: m.VnodeDOM<{ text: string }>): void {
-  if (!dom.closest('[hidden]')) document.title = `${attrs.text} · ${settings.title}`;
+/** A page's heading, which is also its title. */
+export function heading(text: string): m.Children {
+  setTitle(text);
+  return m('h1', text);
 }
-
-/** A page's heading. It names the tab, and takes the focus so that a screen reader announces the new page. */
-export const Heading: m.Component<{ text: string }> = {
-  oncreate(vnode) {
-    nameTab(vnode);
-    (vnode.dom as HTMLElement).focus();
-  },
-  onupdate: nameTab,
-  view: ({ attrs }) => m('h1', { tabindex: -1 }, attrs.text),
-};

@@ -1,59 +1,49 @@
 import m from 'mithril';
-import { primus, userIsKnown } from '../primus.ts';
+import { currentPage, Link, urlOf } from 'sparkgap/ui';
+import { type MenuEntry, menu } from '../menu.ts';
+import { primus } from '../primus.ts';
 import { settings } from '../settings.ts';
 import { dismiss, store } from '../store.ts';
-import { Task } from '../task.ts';
+import { LANGUAGES, t, texts } from '../texts.ts';
+import { Account } from './account.ts';
 
-const STATES = {
-  connecting: 'Connecting…',
-  online: 'Online',
-  offline: 'Offline, reconnecting…',
-  ended: 'Disconnected',
+/** Around every page. It stays mounted, so whatever runs in it goes on from page to page. */
+export const Layout: m.Component = {
+  view: ({ children }) => [
+    m('a.skip', { href: '#page' }, t('layout.skip')),
+    m('header.top', [
+      m(Link, { href: '/', class: 'brand' }, settings().title),
+      m('nav.menu', { 'aria-label': t('layout.menu') }, menu.map(menuLink)),
+      m(Account),
+    ]),
+    m('main', notice(), children),
+    m('footer.bottom', [
+      m('span.state', { role: 'status', class: primus.state }, t(`states.${primus.state}`)),
+      m('a', { href: urlOf('/about') }, t('layout.about')),
+      languages(),
+    ]),
+  ],
 };
 
-export function Layout(): m.Component {
-  const signOut = new Task();
-  const onclick = (): Promise<void> =>
-    signOut.run(async () => {
-      await primus.request('/auth/signout');
-      m.route.set('/articles');
-    });
+function menuLink({ href, label }: MenuEntry): m.Children {
+  const { path } = currentPage();
+  const current = path === href ? 'page' : path.startsWith(`${href}/`) ? 'true' : undefined;
+  return m(Link, { href, 'aria-current': current }, t(label));
+}
 
-  function account(): m.Children {
-    if (!userIsKnown) return null;
-    if (primus.user) return [m('span', primus.user.displayName), m('button.plain', { onclick }, 'Sign out')];
-    return [
-      m(m.route.Link, { href: '/signin', class: 'button plain' }, 'Sign in'),
-      m(m.route.Link, { href: '/signup', class: 'button plain' }, 'Sign up'),
-    ];
-  }
-
-  return {
-    view: ({ children }) => [
-      m(
-        'header.top',
-        m('.row.spread', [
-          m('.row', [
-            m(m.route.Link, { href: '/articles', class: 'brand' }, [
-              m('img', { src: '/favicon.svg', alt: '', width: 24, height: 24 }),
-              settings.title,
-            ]),
-            m('span.state', { role: 'status', class: primus.state }, STATES[primus.state]),
-          ]),
-          m('nav.row', { 'aria-label': 'Account' }, account()),
-          primus.user && signOut.failure && m('p.error', { role: 'alert' }, signOut.failure.message),
-        ]),
-      ),
-      m('main', notice(), children),
-    ],
-  };
+function languages(): m.Children {
+  const onchange = ({ target }: Event): Promise<void> => texts.setLocale((target as HTMLSelectElement).value);
+  return m(
+    'select',
+    { 'aria-label': t('layout.language'), onchange },
+    texts.locales.map((value) =>
+      m('option', { value, lang: value, selected: value === currentPage().locale }, LANGUAGES[value] ?? value),
+    ),
+  );
 }
 
 function notice(): m.Children {
   const text = store.get('notice');
   if (!text) return null;
-  return m('.card.row.spread', [
-    m('p.error', { role: 'alert' }, text),
-    m('button.plain', { onclick: dismiss }, 'Dismiss'),
-  ]);
+  return m('.notice', m('p', { role: 'alert' }, text), m('button', { onclick: dismiss }, t('common.dismiss')));
 }

@@ -1,10 +1,12 @@
 import { createSecretKey, type KeyObject } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
 import jwt from 'jsonwebtoken';
 import passport, { type Authenticator } from 'passport';
 import { ExtractJwt, type StrategyOptionsWithoutRequest } from 'passport-jwt';
 import type { Clock } from '../clock.ts';
 import { RequestError } from '../protocol/errors.ts';
 import type { Identity } from '../router/caller.ts';
+import { bearerToken } from '../router/credentials.ts';
 import { MessageSpark } from '../router/spark.ts';
 import type { SignedInUser, Spark } from '../router/types.ts';
 
@@ -66,6 +68,12 @@ export class Accounts {
     const expiresAt = user ? ((jwt.decode(token) as Partial<Claims>).exp ?? 0) * 1000 : 0;
     return user && expiresAt > this.#clock.now() ? { user, token, expiresAt } : undefined;
   };
+
+  /** Who a page is rendered for. A token that is not good counts as none, so that its bearer can still sign in. */
+  async identifyPage(request: IncomingMessage): Promise<Identity | undefined> {
+    const token = bearerToken(request);
+    return token === undefined ? undefined : this.identify(token);
+  }
 
   /** Signs the sender in. The route must be declared with `changesUser`. */
   signIn(spark: Spark, user: SignedInUser): Session {

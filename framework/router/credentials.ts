@@ -3,9 +3,12 @@ import type { IncomingMessage } from 'node:http';
 import { RequestError } from '../protocol/errors.ts';
 import type { Identify, Identity } from './caller.ts';
 
+export const bearerToken = ({ headers }: IncomingMessage): string | undefined =>
+  /^Bearer\s+(.*)$/i.exec(headers.authorization ?? '')?.[1];
+
 /** Who an `Authorization: Bearer` header stands for. Other schemes, such as a proxy's Basic, are not ours. */
 export async function identifyBearer(request: IncomingMessage, identify: Identify): Promise<Identity | undefined> {
-  const token = /^Bearer\s+(.*)$/i.exec(request.headers.authorization ?? '')?.[1];
+  const token = bearerToken(request);
   if (token === undefined) return undefined;
   const identity = await identify(token);
   if (!identity) throw new RequestError('unauthorized', 'The token is not valid');

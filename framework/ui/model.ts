@@ -92,6 +92,7 @@ export class Model extends Emitter<ModelEvents> {
   /** Drops the changes that are not saved. */
   reset(): this {
     for (const field of this.dirty) this.restore(field, this.expected(field));
+    for (const [field, { kind }] of this.#typed) this.#typed.set(field, { kind });
     return this;
   }
 
@@ -118,7 +119,9 @@ export class Model extends Emitter<ModelEvents> {
       this.#typed.set(field, { kind: used, text: input.value, json: this.textOf(field) });
     };
     if (used === 'checkbox') return { name: field, checked: Boolean(value), oninput };
-    return { name: field, value: last && last.json === this.textOf(field) ? last.text : toText(value, used), oninput };
+    // A server that trims a saved text must not take away the space that was just typed before the next word.
+    const isTyped = last && (last.json === this.textOf(field) || last.text?.trim() === value);
+    return { name: field, value: isTyped ? last.text : toText(value, used), oninput };
   }
 
   protected textOf(field: string, value = (this as Row)[field]): Text {

@@ -1,6 +1,7 @@
 import { Emitter } from '../client/emitter.ts';
 import type { FieldOf } from '../protocol/route-types.ts';
 import { redraw } from './redraw.ts';
+import { scope } from './scope.ts';
 
 type PathIn<Value, Levels extends unknown[] = []> = Levels['length'] extends 5
   ? never
@@ -56,11 +57,22 @@ function share(previous: unknown, next: unknown): unknown {
 
 /** Shared state. `createStore` makes one. */
 export class Store<State extends object> extends Emitter<Record<'set' | 'unset' | 'change', StoreEvent<State>>> {
-  #state: State;
+  #shared: State;
 
   constructor(initial: State) {
     super();
-    this.#state = copy(initial);
+    this.#shared = copy(initial);
+  }
+
+  /** A render on the server works on a copy of its own. */
+  get #state(): State {
+    const states = scope()?.render?.states;
+    if (states && !states.has(this)) states.set(this, copy(this.#shared));
+    return (states?.get(this) as State | undefined) ?? this.#shared;
+  }
+
+  set #state(state: State) {
+    if (!scope()?.render?.states.set(this, state)) this.#shared = state;
   }
 
   /** The value at a dotted path, or the whole state. Change it only through `set`. */
@@ -107,6 +119,8 @@ export class Store<State extends object> extends Emitter<Record<'set' | 'unset' 
     change(draft);
     if (this.#state !== previous) throw new Error('A store cannot be changed from within its own set().');
     this.#state = share(previous, draft) as State;
+    // Listeners are shared by all renders, so one would hear of another user's state.
+    if (scope()?.render) return;
     const event = { ...details, state: this.#state, previous };
     this.emit(name, event);
     if (event.state === previous) return;

@@ -1,6 +1,6 @@
 import type { Reply } from 'sparkgap/client';
 import { remote } from 'sparkgap/ui';
-import { primus } from './primus.ts';
+import { primus } from '../primus.ts';
 
 export type ArticleRecord = Reply<'/article/list'>[number];
 
@@ -13,7 +13,7 @@ export class Article extends remote(primus, '/article', { writable: ['title', 'c
 }
 
 /** An id comes from the address bar. Encoded, it stays one segment of the route. */
-export const articleRoute = ({ id }: { id: string }) => `/article/${encodeURIComponent(id)}` as const;
+export const articleRoute = (id: string) => `/article/${encodeURIComponent(id)}` as const;
 
 export function isMine({ user }: Pick<ArticleRecord, 'user'>): boolean {
   return user !== null && user._id === primus.user?._id;

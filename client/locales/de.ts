@@ -1,0 +1,93 @@
+import type { Translated } from 'sparkgap/ui';
+
+type Section<Name extends keyof typeof import('./en.ts')> = Partial<Translated<typeof import('./en.ts')[Name]>>;
+
+// One line for each module's texts. A module that has none here shows in English.
+export { default as articles } from './articles.de.ts';
+
+export const layout: Section<'layout'> = { skip: 'Zum Inhalt', menu: 'Hauptmenü', about: 'Über', language: 'Sprache' };
+
+export const states: Section<'states'> = {
+  connecting: 'Verbindet…',
+  online: 'Online',
+  offline: 'Offline, verbindet neu…',
+  ended: 'Getrennt',
+};
+
+export const common: Section<'common'> = {
+  loading: 'Lädt…',
+  create: 'Anlegen',
+  edit: 'Bearbeiten',
+  delete: 'Löschen',
+  cancel: 'Abbrechen',
+  done: 'Fertig',
+  close: 'Schließen',
+  dismiss: 'Ausblenden',
+  confirmDelete: '„{name}“ löschen?',
+  deleteFailed: '„{name}“ wurde nicht gelöscht. {reason}',
+  onlyAuthor: 'Das kann nur bearbeiten, wer es angelegt hat.',
+  formerUser: 'Gelöschtes Konto',
+};
+
+export const problems: Section<'problems'> = {
+  notFound: 'Nicht gefunden',
+  notFoundText: 'Unter dieser Adresse gibt es nichts. Vielleicht wurde es gelöscht.',
+  home: 'Zur Startseite',
+  failed: 'Diese Seite wurde nicht geladen',
+  failedText: 'Etwas ist schiefgegangen. Bitte versuche es noch einmal.',
+  retry: 'Erneut versuchen',
+};
+
+export const autosave: Section<'autosave'> = {
+  saving: 'Speichert…',
+  saved: 'Gespeichert',
+  failed: 'Nicht gespeichert',
+  retry: 'Jetzt speichern',
+  conflict: 'Dein ungespeicherter Text ist wieder da, aber der Eintrag hat sich seitdem geändert.',
+  changedElsewhere: 'Das wurde anderswo geändert. Speichern überschreibt die Änderung.',
+};
+
+export const account: Section<'account'> = {
+  signIn: 'Anmelden',
+  signUp: 'Registrieren',
+  signOut: 'Abmelden',
+  profile: 'Profil',
+  username: 'Benutzername',
+  email: 'E-Mail',
+  password: 'Passwort',
+  passwordHint: 'Mindestens 8 Zeichen',
+  newHere: 'Neu hier?',
+  create: 'Konto anlegen',
+  beenHere: 'Schon dabei?',
+  useYours: 'Mit deinem Konto anmelden',
+};
+
+export const home: Section<'home'> = {
+  title: 'Alle auf demselben Stand.',
+  lead: 'Schreib etwas, und einen Moment später steht es auf jedem offenen Bildschirm. Niemand muss neu laden.',
+  live: { title: 'Immer aktuell', text: 'Listen und Seiten folgen der Datenbank. Öffne ein zweites Fenster.' },
+  safe: { title: 'Beim Tippen gespeichert', text: 'Verbindung weg oder Tab geschlossen: Dein Text ist noch da.' },
+  fast: { title: 'Sofort lesbar', text: 'Seiten kommen fertig vom Server, in deiner Sprache, und bleiben aktuell.' },
+};
+
+export const online: Section<'online'> = {
+  title: 'Wer ist online',
+  count: { zero: 'Noch niemand', one: '{count} Person', other: '{count} Personen' },
+  guests: { one: '{count} Gast', other: '{count} Gäste' },
+  others: { one: '{count} weitere Person', other: '{count} weitere' },
+  hint: 'Das ändert sich, wenn jemand kommt oder geht.',
+};
+
+/** The server's messages, by their English text. */
+export const server = {
+  'Title cannot be blank': 'Der Titel darf nicht leer sein',
+  'Sign in first': 'Melde dich zuerst an',
+  'Wrong username or password': 'Benutzername oder Passwort ist falsch',
+  'Enter a username': 'Gib einen Benutzernamen ein',
+  'Enter a password': 'Gib ein Passwort ein',
+  'Enter an email address': 'Gib eine E-Mail-Adresse ein',
+  'Enter a valid email address': 'Gib eine gültige E-Mail-Adresse ein',
+  'A username has at most 64 characters': 'Ein Benutzername hat höchstens 64 Zeichen',
+  'A password needs at least 8 characters': 'Ein Passwort braucht mindestens 8 Zeichen',
+  'A password has at most 1,024 characters': 'Ein Passwort hat höchstens 1.024 Zeichen',
+};

@@ -1,0 +1,75 @@
+// One line for each module's texts.
+export { default as articles } from './articles.en.ts';
+
+export const layout = { skip: 'Skip to the content', menu: 'Main', about: 'About', language: 'Language' };
+
+export const states = {
+  connecting: 'Connecting…',
+  online: 'Online',
+  offline: 'Offline, reconnecting…',
+  ended: 'Disconnected',
+};
+
+export const common = {
+  loading: 'Loading…',
+  create: 'Create',
+  edit: 'Edit',
+  delete: 'Delete',
+  cancel: 'Cancel',
+  done: 'Done',
+  close: 'Close',
+  dismiss: 'Dismiss',
+  confirmDelete: 'Delete “{name}”?',
+  deleteFailed: 'Deleting “{name}” failed. {reason}',
+  onlyAuthor: 'Only its author can edit this.',
+  formerUser: 'A former user',
+};
+
+export const problems = {
+  notFound: 'Not found',
+  notFoundText: 'There is nothing at this address. It may have been deleted.',
+  home: 'Go to the start page',
+  failed: 'This page did not load',
+  failedText: 'Something went wrong. Please try again.',
+  retry: 'Try again',
+};
+
+export const autosave = {
+  saving: 'Saving…',
+  saved: 'Saved',
+  failed: 'Not saved',
+  retry: 'Save now',
+  conflict: 'Your unsaved text is back, but this has changed since you wrote it.',
+  changedElsewhere: 'This has changed elsewhere. Saving replaces that.',
+};
+
+export const account = {
+  signIn: 'Sign in',
+  signUp: 'Sign up',
+  signOut: 'Sign out',
+  profile: 'Profile',
+  username: 'Username',
+  email: 'Email',
+  password: 'Password',
+  passwordHint: 'At least 8 characters',
+  newHere: 'New here?',
+  create: 'Create an account',
+  beenHere: 'Been here before?',
+  useYours: 'Use your account',
+};
+
+export const home = {
+  title: 'Everyone on the same page.',
+  lead: 'Write something, and it is on every open screen a moment later. Nobody has to reload.',
+  live: { title: 'Always current', text: 'Lists and pages follow the database. Open a second window and watch.' },
+  safe: { title: 'Saved as you type', text: 'Lose the connection or close the tab, and your words are still there.' },
+  fast: { title: 'Readable at once', text: 'Pages arrive complete from the server, in your language, then go live.' },
+};
+
+export const online = {
+  title: 'Who is online',
+  count: { zero: 'Nobody yet', one: '{count} person', other: '{count} people' },
+  guests: { one: '{count} guest', other: '{count} guests' },
+  others: { one: '{count} other', other: '{count} others' },
+  hint: 'This changes as people come and go.',
+};

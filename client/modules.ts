@@ -1,0 +1,2 @@
+// One line for each module. It brings the module's pages into the table, and its entry into the menu.
+export * as articles from './pages/articles/index.ts';

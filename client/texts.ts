@@ -1,0 +1,21 @@
+import { currentPage, type TextKey, translations } from 'sparkgap/ui';
+
+type Texts = typeof import('./locales/en.ts');
+export type Key = TextKey<Texts>;
+
+/** The first locale is the default, and fills in for any text that another lacks. */
+export const texts = translations<Texts>({
+  en: () => import('./locales/en.ts'),
+  de: () => import('./locales/de.ts'),
+});
+
+export const { t } = texts;
+
+/** Each language under its own name. */
+export const LANGUAGES: Record<string, string> = { en: 'English', de: 'Deutsch' };
+
+/** A message from the server, in the user's language if the locale's `server` section has it. */
+export const explain = (message: string): string => texts.lookUp(`server.${message}`) ?? message;
+
+export const formatDate = (date: string | Date): string =>
+  new Date(date).toLocaleDateString(currentPage().locale, { dateStyle: 'medium' });

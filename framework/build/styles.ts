@@ -42,6 +42,14 @@ async function stylesheet(job: Job, name: string, sources: string[]): Promise<st
   const imports = sources.map(
     (source) => `@import ${JSON.stringify(encodeURI(pathFrom(root, resolve(root, source))))};`,
   );
+  // An error that passes through Lightning CSS keeps only its message.
+  const read = (path: string): string => {
+    try {
+      return path === index ? imports.join('\n') : withCopiedFiles(job, path);
+    } catch (cause) {
+      throw new Error(explain(root, cause));
+    }
+  };
   try {
     const { code, map } = await bundleAsync({
       filename: index,
@@ -52,16 +60,19 @@ async function stylesheet(job: Job, name: string, sources: string[]): Promise<st
       // Its stand-in works only where the same stylesheet sets color-scheme.
       exclude: Features.LightDark,
       resolver: {
-        read: (path) => (path === index ? imports.join('\n') : withCopiedFiles(job, path)),
+        read,
         resolve: (url, from) => locate(root, url, from),
       },
     });
     return emitMapped(files, name.replace(/(\.css)?$/, '.css'), String(code), String(map));
   } catch (cause) {
-    const { fileName, loc, message } = cause as Error & { fileName?: string; loc?: { line: number } };
-    const place = fileName && fileName !== index ? `${pathFrom(root, fileName)}:${loc?.line}: ` : '';
-    throw new SetupError(`Cannot build the styles: ${place}${message}`, { cause });
+    throw new SetupError(`Cannot build the styles: ${explain(root, cause)}`, { cause });
   }
+}
+
+function explain(root: string, error: unknown): string {
+  const { fileName, loc, message } = error as Error & { fileName?: string; loc?: { line: number } };
+  return fileName && isFile(fileName) ? `${pathFrom(root, fileName)}:${loc?.line}: ${message}` : message;
 }
 
 /**

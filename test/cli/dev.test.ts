@@ -44,7 +44,7 @@ test.serial('with syntax errors at the start, the URL comes once both sides are 
 
   await app.save('client/main.ts', 'console.log("mended");');
   const url = await dev.url();
-  const [script] = /\/dist\/[^"]+/.exec(await text(url));
+  const [script] = /\/dist\/main[^"]+/.exec(await text(url));
   t.regex(await text(new URL(script, url)), /mended/);
 });
 

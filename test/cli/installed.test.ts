@@ -31,7 +31,7 @@ test('compiled to lib/ and placed in node_modules, the framework runs an app and
   const { env, dispose } = await testEnvironment();
   t.teardown(dispose);
   const url = await launch(t, [join(home, 'bin', 'sparkgap.js'), 'dev'], root, env).url();
-  const [script] = /\/dist\/[^"]+/.exec(await (await fetch(url)).text());
+  const [script] = /\/dist\/main[^"]+/.exec(await (await fetch(url)).text());
   t.true((await (await fetch(new URL(script, url))).text()).includes('primus::pong::'));
 
   await app.save(
@@ -44,4 +44,10 @@ test('compiled to lib/ and placed in node_modules, the framework runs an app and
   const client = launch(t, ['list.js', url], root);
   await client.closed;
   t.deepEqual(client.output, { stdout: '[]\n', stderr: '' });
+
+  const other = await testEnvironment();
+  t.teardown(other.dispose);
+  const built = launch(t, [join(home, 'bin', 'sparkgap.js'), 'start'], root, { ...other.env, NODE_ENV: undefined });
+  t.regex(await (await fetch(await built.url())).text(), /\/dist\/styles-\w+\.css/);
+  t.regex(built.output.stdout, /no build yet/);
 });

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { brotliCompressSync, gzipSync } from 'node:zlib';
 import test from 'ava';
 import { pino } from 'pino';
 import { createHttp } from '../../framework/http/index.ts';
@@ -107,4 +108,73 @@ test('a broken error view falls back to plain text', async (t) => {
 
 test('a damaged manifest is a set-up error', async (t) => {
   await t.throwsAsync(serve(t, 'production', { 'public/dist/manifest.json': '{' }), { instanceOf: SetupError });
+});
+
+const BUILD = {
+  'app/views/page.njk':
+    '<a href="{{ base }}/"><img src="{{ asset("/a.png") }}" src="{{ asset("b c.png") }}">{{ styles }}{{ scripts }}',
+  'public/dist/manifest.json': JSON.stringify({
+    scripts: ['main-abc.js'],
+    classics: [{ file: 'own-abc.js', nocdn: true }],
+    styles: [{ file: 'styles-abc.css' }],
+    assets: { 'a.png': 'a-abc.png' },
+  }),
+};
+
+test('CDN_BASE in any form, and the path of APP_URL, reach every URL and the policy', async (t) => {
+  for (const [CDN_BASE, dist, source] of [
+    ['https://cdn.example/v1', 'https://cdn.example/v1', ' https://cdn.example'],
+    ['https://cdn.example/', 'https://cdn.example', ' https://cdn.example'],
+    ['//cdn.example:8080/v1/', '//cdn.example:8080/v1', ' cdn.example:8080'],
+    ['', '/shop/dist', ''],
+  ]) {
+    const { get } = await serve(t, 'production', BUILD, { CDN_BASE, APP_URL: 'https://example.com/shop/' });
+    const { text, headers } = await get('/');
+    t.deepEqual(
+      [...text.matchAll(/(?:href|src|content)="(.*?)"/g)].map((match) => match[1]),
+      [
+        '/shop/',
+        `${dist}/a-abc.png`,
+        '/shop/b%20c.png',
+        `${dist}/styles-abc.css`,
+        '/shop',
+        '/shop/dist/own-abc.js',
+        `${dist}/main-abc.js`,
+      ],
+    );
+    t.true(headers.get('content-security-policy').includes(`script-src 'self'${source};`));
+  }
+});
+
+test('a bad address or entry is refused by name', async (t) => {
+  for (const [name, ...values] of [
+    ['CDN_BASE', 'cdn.example', '/files', 'https://a;b/', 'https://cdn.example/a?b', 'https://cdn.example:99999'],
+    ['APP_URL', '//example.com', 'ftp://example.com', 'https://user:secret@example.com'],
+    ['BASE_PATH', 'shop', '//example.com', '/a/../b', '/"'],
+  ]) {
+    for (const value of values) {
+      await t.throwsAsync(serve(t, 'production', {}, { [name]: value }), { message: new RegExp(`^${name} must`) });
+    }
+  }
+  const assets = { scripts: ['a.js#nomn'] };
+  await t.throwsAsync(loadSettings(await tempFolder(t), { assets }, {}), { message: /assets\.scripts.*a\.js#nomn/ });
+});
+
+test('the build is served in the best encoding that the client takes, and a missing file is not cached', async (t) => {
+  const { get } = await serve(t, 'production', {
+    'public/dist/main-abc.js.br': brotliCompressSync('export {};'),
+    'public/dist/main-abc.js.gz': gzipSync('export {};'),
+  });
+  for (const [accepted, sent] of [
+    ['gzip, br', 'br'],
+    ['gzip, br;q=0', 'gzip'],
+    ['identity', null],
+  ]) {
+    const { text, headers } = await get('/dist/main-abc.js', { 'accept-encoding': accepted });
+    t.is(text, 'export {};');
+    t.is(headers.get('content-encoding'), sent);
+    t.like(Object.fromEntries(headers), { vary: 'Accept-Encoding', 'content-type': 'text/javascript; charset=utf-8' });
+  }
+  const { status, headers } = await get('/dist/gone-abc.js');
+  t.deepEqual([status, headers.get('cache-control')], [404, 'no-store']);
 });

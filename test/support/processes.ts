@@ -96,6 +96,9 @@ export async function copyApp(t: ExecutionContext) {
         ...extra,
       }),
     read: (name: string) => readFile(join(root, name), 'utf8'),
-    save: (name: string, text: string) => writeFile(join(root, name), text),
+    async save(name: string, text: string): Promise<void> {
+      await mkdir(dirname(join(root, name)), { recursive: true });
+      await writeFile(join(root, name), text);
+    },
   };
 }

@@ -11,7 +11,8 @@ type Draft = Pick<RemoteModel, 'out' | 'conflicts'> & {
 /** Controls for a model, whose fields of these names are saved as they are typed. Show it only to the author. */
 export function editor(draft: Draft, names: string[], controls: (field: FormState['field']) => m.Children): m.Children {
   return m(
-    '.card',
+    '.card.editor',
+    m('p.hint', t('autosave.idle')),
     m(Autosave, {
       draft: draft._id,
       value: () => Object.fromEntries(Object.entries(draft.out()).filter(([name]) => names.includes(name))),

@@ -3,7 +3,7 @@ import { currentPage, Link, urlOf } from 'sparkgap/ui';
 import { type MenuEntry, menu } from '../menu.ts';
 import { primus } from '../primus.ts';
 import { settings } from '../settings.ts';
-import { dismiss, store } from '../store.ts';
+import { dismiss, notify, store } from '../store.ts';
 import { LANGUAGES, t, texts } from '../texts.ts';
 import { Account } from './account.ts';
 
@@ -32,7 +32,8 @@ function menuLink({ href, label }: MenuEntry): m.Children {
 }
 
 function languages(): m.Children {
-  const onchange = ({ target }: Event): Promise<void> => texts.setLocale((target as HTMLSelectElement).value);
+  const onchange = ({ target }: Event): Promise<void> =>
+    texts.setLocale((target as HTMLSelectElement).value).catch(() => notify(t('problems.failedText')));
   return m(
     'select',
     { 'aria-label': t('layout.language'), onchange },

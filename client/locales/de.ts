@@ -39,6 +39,7 @@ export const problems: Section<'problems'> = {
 };
 
 export const autosave: Section<'autosave'> = {
+  idle: 'Änderungen werden beim Tippen gespeichert.',
   saving: 'Speichert…',
   saved: 'Gespeichert',
   failed: 'Nicht gespeichert',
@@ -65,6 +66,7 @@ export const account: Section<'account'> = {
 export const home: Section<'home'> = {
   title: 'Alle auf demselben Stand.',
   lead: 'Schreib etwas, und einen Moment später steht es auf jedem offenen Bildschirm. Niemand muss neu laden.',
+  browse: '{name} ansehen',
   live: { title: 'Immer aktuell', text: 'Listen und Seiten folgen der Datenbank. Öffne ein zweites Fenster.' },
   safe: { title: 'Beim Tippen gespeichert', text: 'Verbindung weg oder Tab geschlossen: Dein Text ist noch da.' },
   fast: { title: 'Sofort lesbar', text: 'Seiten kommen fertig vom Server, in deiner Sprache, und bleiben aktuell.' },

@@ -35,6 +35,7 @@ export const problems = {
 };
 
 export const autosave = {
+  idle: 'Changes are saved as you type.',
   saving: 'Saving…',
   saved: 'Saved',
   failed: 'Not saved',
@@ -61,6 +62,7 @@ export const account = {
 export const home = {
   title: 'Everyone on the same page.',
   lead: 'Write something, and it is on every open screen a moment later. Nobody has to reload.',
+  browse: 'Browse {name}',
   live: { title: 'Always current', text: 'Lists and pages follow the database. Open a second window and watch.' },
   safe: { title: 'Saved as you type', text: 'Lose the connection or close the tab, and your words are still there.' },
   fast: { title: 'Readable at once', text: 'Pages arrive complete from the server, in your language, then go live.' },

@@ -14,7 +14,9 @@ export default {
         m('h1', t('home.title')),
         m('p.lead', t('home.lead')),
         m('.row', [
-          menu.slice(0, 1).map(({ href, label }) => m(Link, { href, class: 'button primary' }, t(label))),
+          menu
+            .slice(0, 1)
+            .map(({ href, label }) => m(Link, { href, class: 'button primary' }, t('home.browse', { name: t(label) }))),
           !primus.user && m(Link, { href: '/signup', class: 'button' }, t('account.create')),
         ]),
       ]),

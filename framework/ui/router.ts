@@ -5,6 +5,7 @@ import { chunk } from './chunk.ts';
 import { preload } from './preload.ts';
 import { HANDOVER_ID, type Handover, type NavigateOptions, type Scope, slot } from './scope.ts';
 import { findPage, type Loaded, loadPage, OUTLET, pageView, queryOf, type Site, titleOf } from './site.ts';
+import { unlock } from './unlock.ts';
 
 /** A history entry's state. */
 interface Entry {
@@ -32,7 +33,7 @@ export async function startPages(site: Site): Promise<void> {
   const scrolls = new Map<number, number>();
   let entry: Entry;
   let loaded: Loaded | undefined;
-  let failure = handover.failure;
+  let failure: string | undefined;
   /** Changes when the page must start afresh. */
   let key = 0;
   let wasOpen = false;
@@ -55,7 +56,8 @@ export async function startPages(site: Site): Promise<void> {
     const turn = ++visits;
     const path = pathOf(location);
     const found = findPage(site.pages, path);
-    if (!history.state?.id) history.replaceState({ id: Math.random() }, '');
+    // The first entry has no state, nor has one that a link to a #fragment made.
+    if (!history.state?.id) history.replaceState({ id: Math.random(), props: path === now.path ? now.props : {} }, '');
     const next = await chunk(loadPage(site, found)).catch((error: Error) => error);
     if (turn !== visits) return false;
     if (path !== now.path || failure !== undefined) [key, wasOpen, wantsFocus] = [key + 1, false, true];
@@ -91,11 +93,13 @@ export async function startPages(site: Site): Promise<void> {
     const outlet = dom as HTMLElement;
     const render = m.render as (root: Element, view: m.Children, redraw: () => void) => void;
     wasOpen ||= primus.user !== null;
+    let view: m.Children;
     try {
-      const view = loaded && failure === undefined && pageView(loaded, now, primus.user !== null, wasOpen);
+      view = loaded && failure === undefined && pageView(loaded, now, primus.user !== null, wasOpen);
       render(outlet, view || m(site.error, { message: failure ?? '' }), m.redraw);
     } catch (error) {
       if (failure !== undefined) throw error;
+      unlock(view);
       console.error(error);
       [failure, key] = [String((error as Error)?.message), key + 1];
       return m.redraw();
@@ -131,10 +135,9 @@ export async function startPages(site: Site): Promise<void> {
   primus.on('user', () => m.redraw());
   primus.on('state', () => m.redraw());
 
+  // Without its texts not even the error page can be drawn, so then this rejects and the server's markup stays.
   await Promise.all([open(), chunk(Promise.resolve(site.translations?.load(now.locale)))]);
-  // If the page's chunk did not come, the server's markup is worth more than an error page. Its links still work.
-  if (!loaded) throw new Error(`The page did not load: ${failure}`);
-  failure = handover.failure;
+  failure ??= handover.failure;
   wantsFocus = false;
   slot.sparkgapPage = { getStore: () => now };
 

@@ -4,43 +4,58 @@ import { requires } from '../support/requires.ts';
 
 const test = requires('chromium');
 
-test("one user's edits appear in another's window, and spare what is being typed", async (t) => {
+test("one user's edits appear in another's window as they are typed, and none is lost", async (t) => {
   const url = await (await copyApp(t)).sparkgap('start', { HOST: '127.0.0.1' }).url();
   const { page: author, problems } = await openPage(t);
   const reader = await author.context().browser().newPage();
   const click = (page, name) => page.getByRole('button', { name, exact: true }).click();
-  async function signUp(page, name) {
-    await page.goto(new URL('/signup', url).href);
-    await page.getByLabel('Username').fill(name);
-    await page.getByLabel('Email').fill(`${name}@example.com`);
-    await page.getByLabel('Password').fill('long enough');
-    await click(page, 'Sign up');
-    await page.getByText('No articles yet').waitFor();
-  }
-  await Promise.all([signUp(author, 'author'), signUp(reader, 'reader')]);
+  const follow = (page, name) => page.getByRole('link', { name, exact: true }).first().click();
+  let isCutOff = false;
+  await author.routeWebSocket(/primus/, (socket) => {
+    const server = socket.connectToServer();
+    socket.onMessage((message) => isCutOff || server.send(message));
+  });
 
-  await author.getByRole('link', { name: 'New article' }).click();
+  await reader.goto(url);
+  await author.goto(new URL('/signup', url).href);
+  await author.locator('.state.online').waitFor();
+  await author.getByLabel('Username').fill('author');
+  await author.getByLabel('Email').fill('author@example.com');
+  await author.getByLabel('Password').fill('long enough');
+  await click(author, 'Sign up');
+  await reader.locator('.people').getByText('author').waitFor();
+  await reader.getByText('2 people').waitFor();
+
+  await Promise.all([follow(author, 'Articles'), follow(reader, 'Articles')]);
+  await follow(author, 'New article');
   await author.getByLabel('Title').fill('First title');
-  await click(author, 'Publish');
+  await click(author, 'Create');
   await reader.getByRole('link', { name: 'First title' }).waitFor();
 
-  await author.getByRole('link', { name: 'Edit' }).click();
-  await author.getByLabel('Content').fill('Still typing');
-  const otherTab = await author.context().newPage();
-  await otherTab.goto(author.url());
-  await otherTab.getByLabel('Title').fill('Second title');
-  await otherTab.getByLabel('Content').fill('From the other tab');
-  await click(otherTab, 'Save');
+  await follow(author, 'Edit');
+  await author.getByLabel('Title').fill('Second ');
+  await author.getByText('Saved', { exact: true }).waitFor();
+  await author.keyboard.type('title');
   await reader.getByRole('link', { name: 'Second title' }).waitFor();
-  await author.getByText('The content changed elsewhere').waitFor();
-  t.is(await author.getByLabel('Title').inputValue(), 'Second title');
-  t.is(await author.getByLabel('Content').inputValue(), 'Still typing');
-  await click(author, 'Save');
-  await reader.getByText('Still typing').waitFor();
+
+  isCutOff = true;
+  await author.getByLabel('Content').fill('Typed offline');
+  await author.goto('about:blank');
+  isCutOff = false;
+  // The server does not know this browser's user, so the editor opens only after the takeover.
+  await author.goBack();
+  await reader.getByText('Typed offline').waitFor();
+
+  await author.getByLabel('Content').fill('Typed on leaving');
+  await follow(author, 'Done');
+  await reader.getByText('Typed on leaving').waitFor();
   t.is(await reader.getByRole('listitem').count(), 1);
 
   author.once('dialog', (dialog) => dialog.accept());
   await click(author, 'Delete');
   await reader.getByText('No articles yet').waitFor();
-  t.deepEqual(problems, []);
+  t.deepEqual(
+    problems.filter((problem) => !/status of 401/.test(problem)),
+    [],
+  );
 });

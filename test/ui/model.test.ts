@@ -65,3 +65,11 @@ test('a binding converts what is entered, and leaves a half-typed number alone',
   enter('since', { value: '2030-01-02' });
   t.deepEqual([worker.active, worker.since], [true, new Date('2030-01-02')]);
 });
+
+test('a control keeps the space just typed when the server has trimmed the text', (t) => {
+  const person = Person.from();
+  person.bind('name').oninput({ target: { value: 'first ' } });
+  person.name = 'first';
+  t.is(person.bind('name').value, 'first ');
+  t.is(person.receive({ name: 'first' }).reset().bind('name').value, 'first');
+});

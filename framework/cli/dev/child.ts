@@ -1,10 +1,19 @@
 // The process in which `sparkgap dev` runs the app. It loads the framework at once, and the app only when told to.
 import { Worker } from 'node:worker_threads';
-import { type Server, startServer } from '../../server.ts';
+import { type Server, startServer } from '../../index.ts';
+// An app's pages import this, and a spare process has the time to load it.
+import '../../ui/index.ts';
 import { loadSettings } from '../../settings/load.ts';
 import { SetupError } from '../../setup-error.ts';
 import { describeError, exit } from '../exit.ts';
-import { type Address, GRACE_MS, type StartMessage, type StartOutcome } from './messages.ts';
+import {
+  type Address,
+  type DatabaseReply,
+  type DatabaseRequest,
+  GRACE_MS,
+  type StartMessage,
+  type StartOutcome,
+} from './messages.ts';
 
 // If the supervisor is killed while app code spins or a close hangs, only another thread can end this process.
 const WATCHDOG = `
@@ -20,10 +29,10 @@ async function start({ lastPort }: StartMessage): Promise<Server | undefined> {
   const root = process.cwd();
   let address: Address | undefined;
   try {
-    const { host, port, basePath } = await loadSettings(root);
+    const { host, port, basePath, mongoUrl, dataDir } = await loadSettings(root);
     address = { host, port: port || lastPort || 0, basePath };
     if (port === 0) process.env.PORT = String(address.port);
-    const server = await startServer({ root });
+    const server = await startServer({ root, settings: { mongoUrl: mongoUrl ?? (await databaseUrl(dataDir)) } });
     address.port ||= Number(new URL(server.url).port);
     report({ type: 'listening', url: server.url + basePath, address });
     return server;
@@ -33,7 +42,19 @@ async function start({ lastPort }: StartMessage): Promise<Server | undefined> {
   }
 }
 
-function report(outcome: StartOutcome): void {
+function databaseUrl(dataDir: string): Promise<string> {
+  return new Promise((resolve, reject) => {
+    process.on('message', (reply: DatabaseReply) => {
+      if (reply.type !== 'database') return;
+      if ('url' in reply) resolve(reply.url);
+      else reject(new SetupError(reply.fault));
+    });
+    process.once('disconnect', () => reject(new Error('The server was stopped while it started.')));
+    report({ type: 'database', dataDir });
+  });
+}
+
+function report(outcome: StartOutcome | DatabaseRequest): void {
   // The callback swallows the error of a closed channel, on which this process is stopping anyway.
   process.send?.(outcome, () => {});
 }

@@ -5,6 +5,14 @@ export interface StartMessage {
   lastPort?: number;
 }
 
+/** From a starting server that has no MONGO_URL. */
+export interface DatabaseRequest {
+  type: 'database';
+  dataDir: string;
+}
+
+export type DatabaseReply = { type: 'database'; url: string } | { type: 'database'; fault: string };
+
 export interface Address {
   host?: string;
   port: number;

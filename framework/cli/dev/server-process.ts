@@ -3,7 +3,14 @@ import { extname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { BundleMessage } from '../../http/development.ts';
 import { SUPERVISED } from '../../http/supervised.ts';
-import { GRACE_MS, type StartMessage, type StartOutcome } from './messages.ts';
+import type { KeptDatabase } from './kept-database.ts';
+import {
+  type DatabaseReply,
+  type DatabaseRequest,
+  GRACE_MS,
+  type StartMessage,
+  type StartOutcome,
+} from './messages.ts';
 
 const CHILD = fileURLToPath(new URL(`./child${extname(import.meta.url)}`, import.meta.url));
 
@@ -34,10 +41,16 @@ export class ServerProcess {
     return this.#child.connected;
   }
 
-  start(lastPort?: number): Promise<StartOutcome> {
+  start(database: KeptDatabase, lastPort?: number): Promise<StartOutcome> {
     this.#started = true;
     return new Promise((resolve) => {
-      this.#child.on('message', (message: StartOutcome) => {
+      this.#child.on('message', (message: StartOutcome | DatabaseRequest) => {
+        if (message?.type === 'database') {
+          database.url(message.dataDir).then(
+            (url) => this.send({ type: 'database', url }),
+            (error: Error) => this.send({ type: 'database', fault: error.message }),
+          );
+        }
         if (message?.type === 'listening' || message?.type === 'failed') resolve(message);
       });
       this.ended.then((how) => resolve({ type: 'failed', reason: `The server ended with ${how}.`, setup: false }));
@@ -45,7 +58,7 @@ export class ServerProcess {
     });
   }
 
-  send(message: StartMessage | BundleMessage): void {
+  send(message: StartMessage | BundleMessage | DatabaseReply): void {
     // A send fails only when the child is gone, which `ended` reports.
     this.#child.send(message, () => {});
   }

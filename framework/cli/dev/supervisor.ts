@@ -3,6 +3,7 @@ import { type Bundle, bundleClient } from '../../build/bundle.ts';
 import { SetupError } from '../../setup-error.ts';
 import { describeError } from '../exit.ts';
 import { coalesce } from './coalesce.ts';
+import { KeptDatabase } from './kept-database.ts';
 import type { Address } from './messages.ts';
 import { ServerProcess } from './server-process.ts';
 import { StandIn } from './stand-in.ts';
@@ -18,6 +19,7 @@ export class Supervisor {
   readonly #root: string;
   readonly #restart = coalesce(() => this.#replaceServer());
   readonly #rebundle = coalesce(() => this.#replaceBundle());
+  readonly #database = new KeptDatabase();
   #watcher?: FSWatcher;
   /** The last bundle that built. Open pages keep it while the client has an error. */
   #bundle?: Bundle;
@@ -57,6 +59,7 @@ export class Supervisor {
   async stop(): Promise<void> {
     this.#serverState = 'stopped';
     await Promise.all([this.#watcher?.close(), this.#server?.stop(), this.#spare?.stop(), this.#standIn?.close()]);
+    await this.#database.close();
   }
 
   get #stopped(): boolean {
@@ -76,7 +79,7 @@ export class Supervisor {
     this.#server = server;
     this.#spare = undefined;
     this.#serverState = 'starting';
-    const outcome = await server.start(this.#address?.port);
+    const outcome = await server.start(this.#database, this.#address?.port);
     this.#address = outcome.address ?? this.#address;
     if (outcome.type === 'failed') await server.stop();
     if (this.#serverState !== 'starting') return;

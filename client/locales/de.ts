@@ -27,6 +27,10 @@ export const common: Section<'common'> = {
   deleteFailed: '„{name}“ wurde nicht gelöscht. {reason}',
   onlyAuthor: 'Das kann nur bearbeiten, wer es angelegt hat.',
   formerUser: 'Gelöschtes Konto',
+  yes: 'Ja',
+  no: 'Nein',
+  none: 'Keine Auswahl',
+  idHint: 'Die ID des Eintrags',
 };
 
 export const problems: Section<'problems'> = {

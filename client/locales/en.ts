@@ -23,6 +23,10 @@ export const common = {
   deleteFailed: 'Deleting “{name}” failed. {reason}',
   onlyAuthor: 'Only its author can edit this.',
   formerUser: 'A former user',
+  yes: 'Yes',
+  no: 'No',
+  none: 'None',
+  idHint: 'The id of the record',
 };
 
 export const problems = {

@@ -2,6 +2,22 @@ import type { Command } from './command.ts';
 
 export const COMMANDS: readonly Command[] = [
   {
+    name: 'new',
+    values: '<folder>',
+    flags: {
+      name: { value: 'NAME', help: "The package's name. Made from the folder's unless given" },
+      title: { value: 'TEXT', help: 'What the pages call the app' },
+      from: {
+        value: 'SPEC',
+        help: 'Where to get Sparkgap: a tarball, folder, git URL or version. This copy unless given',
+      },
+      'no-sample': { help: 'Leave the articles out' },
+      'no-install': { help: 'Only write the files' },
+    },
+    summary: 'Write a new project, and install its dependencies',
+    load: () => import('./commands/new.ts'),
+  },
+  {
     name: 'dev',
     summary: 'Run the app, and reload or restart it on each save',
     load: () => import('./commands/dev.ts'),
@@ -21,6 +37,18 @@ export const COMMANDS: readonly Command[] = [
     flags: { out: { value: 'FILE', help: 'Where to write it. <name>-<version>.tar.gz unless given' } },
     summary: 'Build, and pack a .tar.gz to deploy',
     load: () => import('./commands/bundle.ts'),
+  },
+  {
+    name: 'generate module',
+    values: '<name> [field:type…]',
+    flags: {
+      resource: { help: 'Use the resource helper in place of a controller' },
+      'no-pages': { help: 'Write only the server side' },
+      plural: { value: 'NAME', help: 'The plural, where the usual one is wrong' },
+      force: { help: 'Overwrite files that differ' },
+    },
+    summary: 'Write a model, its routes, live pages and a test. Types: string, text, number, boolean, date, ref:Model',
+    load: () => import('./commands/generate-module.ts'),
   },
   {
     name: 'routes',

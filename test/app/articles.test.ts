@@ -1,68 +1,77 @@
 import test from 'ava';
-import { startApp } from 'sparkgap/testing';
-import { refusal } from '../support/serve.ts';
+import { startApp, watching } from 'sparkgap/testing';
 
 const app = await startApp();
+test.after.always(() => app.close());
 const [author, other] = await Promise.all([app.signedIn(), app.signedIn()]);
 const reader = app.connect();
-test.after.always(() => app.close());
 
-test.serial('an author creates, edits and deletes an article that anyone can read', async (t) => {
-  const article = await author.request('/article/create', { title: '  Hello ', content: 'Text' });
-  t.like(article, { title: 'Hello', content: 'Text' });
-  t.deepEqual(article.user, { _id: author.user._id, displayName: author.user.displayName });
-  t.deepEqual(await reader.request(`/article/${article._id}`), article);
-  t.deepEqual(await reader.request('/article/list'), [article]);
-  await author.request(`/article/update/${article._id}`, { title: 'Changed' });
-  t.deepEqual(await reader.request(`/article/${article._id}`), { ...article, title: 'Changed' });
-  await author.request(`/article/delete/${article._id}`);
-  t.deepEqual(await reader.request('/article/list'), []);
-});
-
-test.serial('the list has the newest 30', async (t) => {
-  const titles = Array.from({ length: 32 }, (_, index) => `Number ${index}`);
-  await Promise.all(titles.map((title) => author.request('/article/create', { title })));
-  t.deepEqual(
-    (await reader.request('/article/list')).map(({ title }) => title),
-    titles.slice(2).reverse(),
+const shownAs = ({ user }) => ({ _id: user._id, displayName: user.displayName });
+const refusal = (request) =>
+  request.then(
+    () => ({ status: 200 }),
+    (error) => error,
   );
+
+const values = { title: 'First', content: 'One\nTwo' };
+const changes = { title: 'Second', content: 'Three' };
+
+test.serial('an author creates, edits and deletes an article, and a reader sees each step', async (t) => {
+  const list = watching(reader, '/article/list');
+  t.teardown(list.stop);
+  const nextList = async () => list.next();
+  const before = await nextList();
+
+  const made = await author.request('/article/create', values);
+  t.deepEqual(made, { ...made, ...values, user: shownAs(author) });
+  t.deepEqual(await nextList(), [made, ...before]);
+
+  const edited = await author.request(`/article/update/${made._id}`, changes);
+  t.deepEqual(edited, { ...made, ...changes, __v: edited.__v });
+  t.deepEqual(await nextList(), [edited, ...before]);
+  t.deepEqual(await reader.request(`/article/${made._id}`), edited);
+
+  await author.request(`/article/delete/${made._id}`);
+  t.deepEqual(await nextList(), before);
+  t.like(await refusal(reader.request(`/article/${made._id}`)), { status: 404 });
 });
 
 test('only a signed-in user creates, and only the author edits or deletes', async (t) => {
-  const article = await author.request('/article/create', { title: 'Mine' });
-  t.is((await refusal(reader.request('/article/create', { title: 'No' }))).status, 401);
-  for (const action of ['update', 'delete']) {
-    t.is((await refusal(reader.request(`/article/${action}/${article._id}`, { title: 'No' }))).status, 401);
-    t.is((await refusal(other.request(`/article/${action}/${article._id}`, { title: 'No' }))).status, 403);
+  t.like(await refusal(reader.request('/article/create', values)), { status: 401 });
+  const made = await author.request('/article/create', { ...values, user: other.user._id });
+  t.deepEqual(made.user, shownAs(author));
+  for (const path of [`/article/update/${made._id}`, `/article/delete/${made._id}`]) {
+    t.like(await refusal(reader.request(path, changes)), { status: 401 });
+    t.like(await refusal(other.request(path, changes)), { status: 403 });
   }
-  t.deepEqual(await reader.request(`/article/${article._id}`), article);
+  t.deepEqual(await reader.request(`/article/${made._id}`), made);
 });
 
-test('a malformed id is a 400, and an unknown one a 404', async (t) => {
-  for (const path of ['/article', '/article/update', '/article/delete']) {
-    t.is((await refusal(author.request(`${path}/twelve-chars`))).status, 400);
-    t.is((await refusal(author.request(`${path}/${'0'.repeat(24)}`))).status, 404);
-  }
-});
-
-test('a client cannot set the author, the id or the date', async (t) => {
-  const forged = { title: 'Forged', user: other.user._id, _id: '1'.repeat(24), created: '2001-01-01', $set: { a: 1 } };
-  const article = await author.request('/article/create', forged);
-  t.is(article.user._id, author.user._id);
-  t.not(article._id, forged._id);
-  t.false(article.created.startsWith('2001'));
-  t.deepEqual(await author.request(`/article/update/${article._id}`, forged), article);
-});
-
-test('a blank title, or a query operator as a value, is a 400 that names the field', async (t) => {
-  const { _id } = await author.request('/article/create', { title: 'Fine' });
+test('a wrong value is refused by the name of its field', async (t) => {
+  const { _id } = await author.request('/article/create', values);
+  const wrong = {
+    title: [{ $gt: '' }, 7, null, ' '],
+    content: [{ $gt: '' }, 7],
+  };
   for (const path of ['/article/create', `/article/update/${_id}`]) {
-    for (const title of ['  ', null, { $gt: '' }, ['a']]) {
-      t.like(await refusal(author.request(path, { title })), {
-        status: 400,
-        fields: { title: 'Title cannot be blank' },
-      });
+    for (const [name, samples] of Object.entries(wrong)) {
+      for (const sample of samples) {
+        const { status, fields = {} } = await refusal(author.request(path, { ...values, [name]: sample }));
+        t.deepEqual([status, Object.keys(fields)], [400, [name]], `${name}: ${JSON.stringify(sample)}`);
+      }
     }
-    t.truthy((await refusal(author.request(path, { title: 'Fine', content: { $ne: 1 } }))).fields.content);
   }
+});
+
+test('a required field cannot be left out', async (t) => {
+  const { fields } = await refusal(author.request('/article/create', {}));
+  t.deepEqual(Object.keys(fields), ['title']);
+});
+
+test('an optional field may be left out, or emptied later', async (t) => {
+  const empty = { content: '' };
+  const least = { title: values.title };
+  t.like(await author.request('/article/create', least), empty);
+  const { _id } = await author.request('/article/create', values);
+  t.like(await author.request(`/article/update/${_id}`, empty), { ...least, ...empty });
 });

@@ -1,0 +1,39 @@
+import Generator, { type BaseOptions } from 'yeoman-generator';
+import { generateModule, type ModuleRequest } from './generate.ts';
+
+export { generateModule, type ModuleRequest };
+
+type Options = BaseOptions & Pick<ModuleRequest, 'resource' | 'pages' | 'plural' | 'force'>;
+
+/** `yo app:module task title:string! done:boolean`. It asks only when it is given no name. */
+export default class ModuleGenerator extends Generator<Record<string, unknown>, Options> {
+  #words: string[] = [];
+
+  constructor(args: string[], options: Options) {
+    super(args, options);
+    this.desc('Writes a module: a model, its routes, live pages and a test');
+    this.argument('name', { type: String, required: false, description: 'Such as task or blog-post' });
+    this.argument('fields', { type: Array, required: false, description: 'Such as title:string! owner:ref:User' });
+    this.option('resource', { type: Boolean, description: 'Use the resource helper in place of a controller' });
+    this.option('pages', { type: Boolean, default: true, description: '--no-pages writes only the server side' });
+    this.option('plural', { type: String, description: 'The plural, where the usual one is wrong' });
+    this.option('force', { type: Boolean, description: 'Overwrite files that differ' });
+  }
+
+  async prompting(): Promise<void> {
+    this.#words = this.args.map(String);
+    if (this.#words.length > 0 || !process.stdin.isTTY) return;
+    const { name, fields } = await this.prompt<{ name: string; fields: string }>([
+      { type: 'input', name: 'name', message: 'What is one record called?' },
+      { type: 'input', name: 'fields', message: 'Its fields', default: 'title:string! content:text' },
+    ]);
+    this.#words = [name, ...fields.split(/\s+/).filter(Boolean)];
+  }
+
+  /** Not through Yeoman's file store, which asks about each clash in turn and may leave half a module. */
+  writing(): void {
+    const [name = '', ...fields] = this.#words;
+    const { resource, pages, plural, force } = this.options;
+    console.log(generateModule(this.destinationRoot(), { name, fields, resource, pages, plural, force }));
+  }
+}

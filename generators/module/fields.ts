@@ -25,7 +25,7 @@ const TAKEN: Record<string, string> = {
   'in a locale it marks a plural': 'other',
   "a control of that name would hide a member of the page's form":
     'parentNode firstChild nextSibling appendChild insertBefore removeChild querySelector',
-  'Mongoose uses it': `${Object.keys(mongoose.Schema.reserved).join(' ')} schema db modelName baseModelName`,
+  'Mongoose uses it': `${Object.keys(Reflect.get(mongoose.Schema, 'reserved')).join(' ')} schema db modelName baseModelName`,
 };
 
 /** Reads arguments such as `parseFields(['title:string!', 'owner:ref:User'], module)`. */

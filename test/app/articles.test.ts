@@ -2,7 +2,6 @@ import test from 'ava';
 import { startApp, watching } from 'sparkgap/testing';
 
 const app = await startApp();
-test.after.always(() => app.close());
 const [author, other] = await Promise.all([app.signedIn(), app.signedIn()]);
 const reader = app.connect();
 
@@ -15,6 +14,8 @@ const refusal = (request) =>
 
 const values = { title: 'First', content: 'One\nTwo' };
 const changes = { title: 'Second', content: 'Three' };
+
+test.after.always(() => app.close());
 
 test.serial('an author creates, edits and deletes an article, and a reader sees each step', async (t) => {
   const list = watching(reader, '/article/list');

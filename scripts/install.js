@@ -15,7 +15,11 @@ function readJson(...path) {
   }
 }
 
-const dependenciesOf = (manifest) => ({ ...manifest?.dependencies, ...manifest?.devDependencies });
+const dependenciesOf = (manifest) => ({
+  ...manifest?.peerDependencies,
+  ...manifest?.dependencies,
+  ...manifest?.devDependencies,
+});
 const wanted = dependenciesOf(readJson('package.json'));
 const locked = readJson('package-lock.json')?.packages;
 

@@ -39,7 +39,9 @@ export function parseFields(given: readonly string[], module: Name): Field[] {
 function parseField(text: string, module: Name): Field {
   const required = text.endsWith('!');
   const [given = '', typeName = 'string', model, ...extra] = text.replace(/!$/, '').split(':');
-  const { camel: name, pascal, label } = nameOf(given, 'field');
+  const { camel, pascal, label } = nameOf(given, 'field');
+  // A name in camel case stays as it was typed, so `avatarURL` is not made `avatarUrl`.
+  const name = /^[a-z][a-zA-Z\d]*$/.test(given) ? given : camel;
   const type = TYPES.find((each) => each === typeName.toLowerCase());
   if (!type) {
     throw new Refusal(`"${text}" has the unknown type "${typeName}". The types are ${TYPES.join(', ')}:Model.`);

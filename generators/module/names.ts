@@ -45,8 +45,8 @@ export function formsOf(given: string, plural?: string): { one: Name; many: Name
   const name = nameOf(given, 'module');
   if (plural !== undefined) return { one: name, many: nameOf(plural, 'module') };
   // Words that pluralize would take for plurals, and cut short.
-  if (/\b(canvas|lens|bias|iris|cosmos)$/.test(name.text))
-    return { one: name, many: nameOf(`${name.text}es`, 'module') };
+  const [, whole] = /^(.*\b(?:canvas|lens|bias|iris|cosmos))(?:es)?$/.exec(name.text) ?? [];
+  if (whole) return { one: nameOf(whole, 'module'), many: nameOf(`${whole}es`, 'module') };
   const one = pluralize.singular(name.text).trim() || name.text;
   return { one: nameOf(one, 'module'), many: nameOf(pluralize.plural(one), 'module') };
 }

@@ -15,7 +15,7 @@ export interface Target {
 }
 
 /** Prefixes that the framework answers itself, or that accounts need. */
-const BUILT_IN = ['api', 'auth', 'dist', 'health', 'online', 'primus', 'user'];
+const BUILT_IN = ['api', 'auth', 'dist', 'healthz', 'online', 'primus', 'readyz', 'user'];
 
 /** A file's text, or undefined where there is none: `read(root, 'client/site.ts')`. */
 export function read(root: string, path: string): string | undefined {

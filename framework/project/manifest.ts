@@ -59,7 +59,6 @@ export function projectManifest(own: Manifest, template: Template, name: string,
     ava: own.ava,
     dependencies: table([...needed]),
     devDependencies: table([...forDevelopment].filter((each) => !needed.has(each))),
-    // npm would warn of a tarball's `prepare` script, which it never runs.
-    allowScripts: { ...own.allowScripts, ...(sparkgap.startsWith('file:') && { [sparkgap]: false }) },
+    allowScripts: own.allowScripts,
   };
 }

@@ -7,10 +7,14 @@ type Options = BaseOptions & Pick<ModuleRequest, 'resource' | 'pages' | 'plural'
 
 /** `yo app:module task title:string! done:boolean`. It asks only when it is given no name. */
 export default class ModuleGenerator extends Generator<Record<string, unknown>, Options> {
+  readonly #taken: string[];
   #words: string[] = [];
 
   constructor(args: string[], options: Options) {
-    super(args, options);
+    const flags: unknown[] = [options.resource, options.force, options.pages];
+    super(args, options, { customInstallTask: true });
+    // yo takes the word after a flag for its value, so `--resource task` would lose the name. It gets its place back.
+    this.#taken = flags.filter((value) => typeof value === 'string');
     this.desc('Writes a module: a model, its routes, live pages and a test');
     this.argument('name', { type: String, required: false, description: 'Such as task or blog-post' });
     this.argument('fields', { type: Array, required: false, description: 'Such as title:string! owner:ref:User' });
@@ -21,7 +25,8 @@ export default class ModuleGenerator extends Generator<Record<string, unknown>, 
   }
 
   async prompting(): Promise<void> {
-    this.#words = this.args.map(String);
+    this.#words = [...this.args.map(String), ...this.#taken];
+    if (this.#taken.length > 0) this.#words.sort((a, b) => process.argv.indexOf(a) - process.argv.indexOf(b));
     if (this.#words.length > 0 || !process.stdin.isTTY) return;
     const { name, fields } = await this.prompt<{ name: string; fields: string }>([
       { type: 'input', name: 'name', message: 'What is one record called?' },

@@ -1,6 +1,9 @@
 export type { Accounts, Claims, Session } from './accounts/accounts.ts';
-export { requiresLogin } from './accounts/guards.ts';
+export { requiresLogin, requiresRole } from './accounts/guards.ts';
+export type { LoginSummary } from './accounts/logins.ts';
+export { foldEmail, foldName } from './accounts/names.ts';
 export { hashPassword, verifyPassword } from './accounts/passwords.ts';
+export { networkOf, type RateLimits, type RateRule, rateLimit } from './accounts/rate-limits.ts';
 export type { Clock, Timer } from './clock.ts';
 export type { Access, ResourceOptions } from './data/resource/options.ts';
 export { resource } from './data/resource/resource.ts';

@@ -2,7 +2,11 @@
 
 import { createServer, type Server as HttpServer } from 'node:http';
 import type { Express } from 'express';
+import proxyAddr from 'proxy-addr';
 import { Accounts } from './accounts/accounts.ts';
+import { Keys } from './accounts/keys.ts';
+import { storedLogins, unrecordedLogins } from './accounts/logins.ts';
+import { RateLimits } from './accounts/rate-limits.ts';
 import { keptSecret } from './accounts/secret.ts';
 import { callEach, importModules } from './app-files.ts';
 import { type Clock, systemClock } from './clock.ts';
@@ -16,11 +20,13 @@ import { mongooseSerialiser } from './data/secrets.ts';
 import { apiHandlers } from './http/api.ts';
 import { serveHealth } from './http/health.ts';
 import { createHttp } from './http/index.ts';
+import { serveLoginCookie } from './http/login-cookie.ts';
 import { stripPrefix } from './http/prefix.ts';
 import { listen } from './listen.ts';
 import { Dependencies } from './live/dependencies.ts';
 import { Feeds } from './live/feeds.ts';
 import { Identities } from './live/identities.ts';
+import { hearChanges } from './live/local-changes.ts';
 import { Rooms } from './live/rooms.ts';
 import { liveServices } from './live/services.ts';
 import { createLog } from './log.ts';
@@ -109,13 +115,16 @@ export async function assemble(options: ServerOptions, stops: Stop[]): Promise<A
   if (settings.jwtSecret && settings.jwtSecret.length < 32) {
     log.warn('JWT_SECRET is short enough to be guessed from a token. Use 32 random characters or more.');
   }
-  const accounts = new Accounts(settings.jwtSecret ?? keptSecret(settings.dataDir), settings.tokenSeconds, clock);
+  const keys = new Keys([settings.jwtSecret ?? keptSecret(settings.dataDir), ...settings.jwtPreviousSecrets]);
+  const logins = options.database === false ? unrecordedLogins() : storedLogins();
+  const accounts = new Accounts(keys, logins, settings, clock);
   const { identify } = accounts;
 
   const serialise = mongooseSerialiser().stringify;
   const tap = driverTap();
   const database = options.database === false ? undefined : await connectDatabase(settings, log);
   stops.push(() => database?.close());
+  await logins.prepare();
 
   const cluster = new Cluster(options.backend ?? (await chooseBackend(settings, log)), clock, log);
   const rooms = new Rooms(cluster, clock, serialise);
@@ -124,10 +133,13 @@ export async function assemble(options: ServerOptions, stops: Stop[]): Promise<A
     () => cluster.close(),
     () => rooms.close(),
     () => dependencies.close(),
+    hearChanges(settings, dependencies.invalidateAll),
   );
 
   const { pages, handler: servePages } = createPages();
-  const services: Services = { settings, log, accounts, pages, ...liveServices(rooms, dependencies) };
+  const rateLimits = new RateLimits(settings, cluster.backend.redis);
+  const isProxy = proxyAddr.compile(settings.trustProxy);
+  const services: Services = { settings, log, accounts, rateLimits, pages, ...liveServices(rooms, dependencies) };
   const runtime: Runtime = {
     routes: new RouteTable(),
     clock,
@@ -135,6 +147,7 @@ export async function assemble(options: ServerOptions, stops: Stop[]): Promise<A
     services,
     requestTimeout: settings.limits.requestTimeout,
     exposeErrors: settings.env === 'development' || settings.env === 'test',
+    addressOf: (request) => proxyAddr(request, isProxy) ?? '',
     serialise,
     translate: translateDataError,
   };
@@ -142,7 +155,7 @@ export async function assemble(options: ServerOptions, stops: Stop[]): Promise<A
   const { app, finish } = createHttp({ settings, log });
   const http = createServer(app);
   const feeds = new Feeds(runtime, dependencies);
-  const identities = new Identities(runtime, dependencies, identify);
+  const identities = new Identities(runtime, dependencies);
   const sockets = new SocketServer(http, { runtime, settings, cluster, rooms, feeds, identities, identify });
   stops.push(() => sockets.close());
   stripPrefix(http, settings.basePath);
@@ -152,6 +165,7 @@ export async function assemble(options: ServerOptions, stops: Stop[]): Promise<A
     redis: settings.redisUrl ? (cluster.backend.isUp ? 'up' : 'down') : 'none',
   }));
 
+  serveLoginCookie(app, accounts, settings);
   const api = apiHandlers({ runtime, settings, identify });
   const declare = [app, new Router(runtime.routes), services] as const;
   await importModules(root, 'app/models', '.model');

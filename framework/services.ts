@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { Accounts } from './accounts/accounts.ts';
+import type { RateLimits } from './accounts/rate-limits.ts';
 import type { LiveServices } from './live/services.ts';
 import type { Pages } from './pages/pages.ts';
 import type { Settings } from './settings/schema.ts';
@@ -9,5 +10,6 @@ export interface Services extends LiveServices {
   readonly settings: Settings;
   readonly log: Logger;
   readonly accounts: Accounts;
+  readonly rateLimits: RateLimits;
   readonly pages: Pages;
 }

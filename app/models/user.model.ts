@@ -1,18 +1,35 @@
 import { type HydratedDocumentFromSchema, model, Schema } from 'mongoose';
+import { foldEmail, foldName } from 'sparkgap';
 
-const schema = new Schema({
-  username: { type: String, required: true, trim: true, lowercase: true, unique: true },
-  email: { type: String, required: true, trim: true, lowercase: true, unique: true },
-  displayName: { type: String, required: true, trim: true },
-  /** An argon2id hash. `select: false` keeps it out of queries, and out of all that is sent to a client. */
-  password: { type: String, required: true, select: false },
-  created: { type: Date, default: Date.now },
-});
+const schema = new Schema(
+  {
+    /** Stored folded, so that the unique index sees "Zoë" and " ZOË" as one name. */
+    username: { type: String, required: true, unique: true, set: foldName },
+    /** Not folded as far as a name is: mail to "straße@" must not go to "strasse@". */
+    email: { type: String, required: true, unique: true, set: foldEmail },
+    emailVerified: { type: Boolean, default: false },
+    displayName: { type: String, required: true, trim: true },
+    /** An argon2id hash. `select: false` keeps it out of queries, and out of all that is sent to a client. */
+    password: { type: String, select: false },
+    /** Raising it ends every login of the user. */
+    credentialsVersion: { type: Number, default: 0 },
+    roles: { type: [String], default: [] },
+    created: { type: Date, default: Date.now },
+  },
+  {
+    statics: {
+      /** By username or by email address, as people type them. A username has no "@", so the two cannot be confused. */
+      byName(name: string) {
+        return this.findOne(name.includes('@') ? { email: foldEmail(name) } : { username: foldName(name) });
+      },
+    },
+  },
+);
 
 export const User = model('User', schema);
 
 export type UserDocument = HydratedDocumentFromSchema<typeof schema>;
 
 declare module 'sparkgap' {
-  interface SignedInUser extends Pick<UserDocument, '_id' | 'username' | 'email' | 'displayName'> {}
+  interface SignedInUser extends Pick<UserDocument, '_id' | 'username' | 'email' | 'emailVerified' | 'displayName'> {}
 }

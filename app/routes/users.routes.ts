@@ -9,6 +9,8 @@ export default (_app: Express, crossroads: Router) =>
     .addRoute('/auth/signin', users.signIn, { input: SignInInput, changesUser: true })
     .addRoute('/auth/resume', users.resume, { input: ResumeInput, changesUser: true })
     .addRoute('/auth/signout', users.signOut, { changesUser: true })
+    .addRoute('/auth/signout-everywhere', [requiresLogin, users.signOutEverywhere], { changesUser: true })
+    .addRoute('/auth/refresh', users.refresh, { changesUser: true })
     .addRoute('/users/me', [requiresLogin, users.me], { read: true });
 
 /** Gives the client the types of these routes. */

@@ -4,13 +4,14 @@ import { verifyPassword } from 'sparkgap';
 import { User, type UserDocument } from '../../app/models/user.model.ts';
 
 async function userWith(username: string, password: string): Promise<UserDocument | false> {
-  const user = await User.findOne({ username }).select('+password');
+  const user = await User.byName(username).select('+password');
   // The password is checked even where there is no such user, so that both failures take as long.
   if (!(await verifyPassword(user?.password, password)) || !user) return false;
-  return (await User.findById(user._id)) ?? false;
+  // Read again, without the hash, and only if the password has not changed meanwhile.
+  return (await User.findOne({ _id: user._id, password: user.password })) ?? false;
 }
 
-/** Signs in with a name and a password. */
+/** Signs in with a username or an email address, and a password. */
 export default (passport: Authenticator): void => {
   passport.use(
     new Strategy((username, password, done) => {

@@ -56,6 +56,18 @@ export const COMMANDS: readonly Command[] = [
     load: () => import('./commands/routes.ts'),
   },
   {
+    name: 'role grant',
+    values: '<user> <role>',
+    summary: 'Give a role to the user with that name or email address',
+    load: async () => ({ run: (await import('./commands/role.ts')).change('$addToSet') }),
+  },
+  {
+    name: 'role revoke',
+    values: '<user> <role>',
+    summary: 'Take a role away',
+    load: async () => ({ run: (await import('./commands/role.ts')).change('$pull') }),
+  },
+  {
     name: 'db serve',
     flags: { port: { value: 'N', help: 'The loopback port. Any free one unless given' } },
     summary: 'Run the embedded database alone, and print its URL',

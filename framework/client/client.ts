@@ -2,13 +2,13 @@ import Q from 'q';
 import { RequestError } from '../protocol/errors.ts';
 import type { Auth, GapReason, PresenceChange, PresenceEntry, PushMessage } from '../protocol/messages.ts';
 import type { RouteType } from '../protocol/route-types.ts';
+import { BrowserLogin } from './browser-login.ts';
 import type { DialOptions } from './dialler.ts';
 import { Emitter } from './emitter.ts';
 import { Link, type State } from './link.ts';
 import { notSent, type RequestOptions } from './requests.ts';
 import { emptied, Roster } from './roster.ts';
-import { TokenStorage } from './token-storage.ts';
-import type { AppRoutes, DataThen, Field, Input, Path, ReadPath, Reply, WatchInput } from './typed.ts';
+import type { AnyRoute, AppRoutes, DataThen, Field, Input, Path, ReadPath, Reply, WatchInput } from './typed.ts';
 import type { WatchOptions } from './watches.ts';
 
 export interface ConnectOptions extends DialOptions {
@@ -24,6 +24,8 @@ export interface ClientUser {
   username: string;
   displayName: string;
   email: string;
+  emailVerified: boolean;
+  roles: string[];
 }
 
 export interface ClientEvents {
@@ -44,15 +46,23 @@ export class Client<Routes extends RouteType = AppRoutes> extends Emitter<Client
   lastError: string | undefined;
   readonly #link: Link;
   readonly #timeout: number;
-  readonly #storage: TokenStorage;
+  readonly #browser: BrowserLogin | undefined;
   readonly #roster = new Roster();
   readonly #ready = Q.defer<void>();
 
   constructor(url: URL, options: ConnectOptions) {
     super();
     this.#timeout = options.timeout ?? 30_000;
-    this.#storage = new TokenStorage(url);
-    this.#link = new Link(url, options, options.token ?? this.#storage.read(), {
+    const follow = (token: string): unknown =>
+      (this as unknown as Client<AnyRoute>).request('/auth/resume', { token }).catch(() => undefined);
+    this.#browser = options.token ? undefined : BrowserLogin.for(url, follow);
+    // A header would go on naming the first token, long after it has been renewed.
+    const given = Object.entries(options.headers ?? {});
+    const bearer = given.find((header) => /^authorization,Bearer /i.test(header.join()));
+    const headers = Object.fromEntries(given.filter((header) => header !== bearer));
+    this.#link = new Link(url, { ...options, headers }, options.token ?? bearer?.[1].slice(7).trim(), {
+      // Once signing in has resolved, a reload must find the cookie.
+      hold: () => this.#browser?.pending,
       state: (state, reason) => this.#stateChanged(state, reason),
       auth: (auth) => this.#authChanged(auth),
       push: (message) => this.#pushed(message),
@@ -122,12 +132,14 @@ export class Client<Routes extends RouteType = AppRoutes> extends Emitter<Client
 
   #stateChanged(state: State, reason: string | undefined): void {
     if (state === 'offline') this.lastError = reason || undefined;
+    if (state === 'ended') this.#browser?.close();
     if (state === 'online' || state === 'ended') this.#ready.resolve();
     this.emit('state', state);
   }
 
-  #authChanged({ user, token }: Auth): void {
-    this.#storage.write(token);
+  #authChanged(auth: Auth): void {
+    const { user } = auth;
+    this.#browser?.changed(auth);
     if (JSON.stringify(user) === JSON.stringify(this.user)) return;
     this.user = user as ClientUser | null;
     this.emit('user', this.user);

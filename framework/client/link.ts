@@ -17,6 +17,8 @@ export interface LinkEvents {
   state(state: State, reason?: string): void;
   auth(auth: Auth): void;
   push(message: PushMessage): void;
+  /** What a reply must wait for before the app sees it, if anything. */
+  hold(): Promise<void> | undefined;
 }
 
 /** Replies and pushes are acknowledged in bulk: after this many milliseconds, or this many of them. */
@@ -32,6 +34,7 @@ export class Link implements RequestsOwner {
   readonly #events: LinkEvents;
   readonly #dialler: Dialler;
   #welcome: Welcome | undefined;
+  #userId: unknown;
   #attempt = 0;
   #pushes = 0;
   #acknowledgedPushes = 0;
@@ -97,7 +100,7 @@ export class Link implements RequestsOwner {
     if ('watch' in message || 'feed' in message) {
       this.watches.receive(message);
     } else if ('status' in message) {
-      this.requests.answer(message);
+      this.requests.answer(message, this.#events.hold());
       if (message.seq !== null) this.#replies.push(message.seq);
       this.#acknowledgeSoon();
     } else if ('progress' in message) {
@@ -121,15 +124,20 @@ export class Link implements RequestsOwner {
     this.#pushes = this.#acknowledgedPushes = welcome.pushes;
     this.#dialler.established();
     if (wasLost) this.requests.linkLost();
-    this.#authChanged(welcome.auth);
+    this.#authChanged(welcome.auth, wasLost);
     this.#become('online');
     this.flushSoon();
     if (wasLost || missed) this.#events.push({ gap: wasLost ? 'link_lost' : 'overflow' });
   }
 
-  #authChanged(auth: Auth): void {
+  #authChanged(auth: Auth, isNewLink = false): void {
+    const user = auth.user as { _id?: unknown; id?: unknown } | null;
+    const userId = user?._id ?? user?.id;
     // A change that the client asked for has its place among the requests. Any other catches them unawares.
-    if (auth.reason !== 'request' && this.token !== undefined && !auth.user) this.requests.userLost();
+    const isUnasked = isNewLink ? userId !== this.#userId : auth.reason !== 'request' && this.token && !user;
+    if (isUnasked && userId && this.#userId) this.requests.rejectAll('another user has signed in');
+    else if (isUnasked) this.requests.userLost();
+    this.#userId = userId;
     this.token = auth.token;
     this.#events.auth(auth);
   }

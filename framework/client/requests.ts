@@ -102,12 +102,12 @@ export class Requests {
     return messages;
   }
 
-  answer({ seq, status, data, error }: ReplyMessage): void {
+  answer({ seq, status, data, error }: ReplyMessage, hold: Promise<void> | undefined): void {
     const entry = this.#entries.get(seq as number);
     if (!entry) return;
     if (error) return this.#reject(entry, errorFrom(status, error));
     this.#remove(entry);
-    entry.deferred.resolve(data);
+    entry.deferred.resolve(hold ? hold.then(() => data) : data);
   }
 
   progress(seq: number, value: unknown): void {

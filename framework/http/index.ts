@@ -24,7 +24,7 @@ export interface Http {
  * finish();
  */
 export function createHttp({ settings, log }: { settings: Settings; log: Logger }): Http {
-  const app = express();
+  const app = express().set('trust proxy', settings.trustProxy);
   const assets = isSupervised() ? developmentAssets(settings) : builtAssets(settings);
 
   app.use(securityHeaders(settings));

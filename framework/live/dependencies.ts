@@ -55,9 +55,7 @@ export class Dependencies {
     this.#topic = cluster.topic('change', (news) => this.#hear(news));
     tap.readers.add(this.#current);
     tap.on('change', this.#wrote);
-    cluster.on('gap', () => {
-      for (const dependent of [...this.#recordings.keys()]) dependent.stale();
-    });
+    cluster.on('gap', this.invalidateAll);
   }
 
   /** Resolves once every change heard so far has been passed on. Undefined if that is so already. */
@@ -109,6 +107,10 @@ export class Dependencies {
   readonly invalidate = (source: Source): void => {
     if (typeof source === 'string') this.#topic.publish({ key: source });
     else this.#tap.emit('change', anyChange(`${source.db.name}.${source.collection.collectionName}`));
+  };
+
+  readonly invalidateAll = (): void => {
+    for (const dependent of [...this.#recordings.keys()]) dependent.stale();
   };
 
   /** For what every node learns by itself. */

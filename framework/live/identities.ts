@@ -1,6 +1,6 @@
 import type { Timer } from '../clock.ts';
 import type { AuthReason } from '../protocol/messages.ts';
-import type { Identify, Identity, Runtime } from '../router/caller.ts';
+import type { Identity, Runtime } from '../router/caller.ts';
 import type { Dependencies, Dependent } from './dependencies.ts';
 
 const RETRY_AFTER = 500;
@@ -8,91 +8,109 @@ const RETRY_AFTER = 500;
 /** A link that is signed in. */
 export interface Holder {
   readonly identity: Identity | undefined;
+  /** Whether its client can be sent a new token. */
+  readonly isRenewable: boolean;
   changeUser(identity: Identity | undefined, reason: AuthReason): void;
 }
 
-/** One token that is in use here, and the links that it signs in. */
+/** One login that is in use here, and the links that it signs in. */
 class Followed implements Dependent {
   readonly name = 'sparkgap identity';
   readonly holders = new Set<Holder>();
-  readonly #token: string;
   readonly #owner: Identities;
   #state: 'current' | 'checking' | 'stale' = 'current';
-  #retry: Timer | undefined;
+  #timer: Timer | undefined;
 
-  constructor(token: string, owner: Identities) {
-    this.#token = token;
+  constructor(owner: Identities) {
     this.#owner = owner;
   }
 
   stale(): void {
-    if (this.#state === 'current') this.#check();
-    else this.#state = 'stale';
+    if (this.#state !== 'current') {
+      this.#state = 'stale';
+      return;
+    }
+    this.#state = 'checking';
+    // A link that has just joined does not have its identity yet.
+    queueMicrotask(() => this.#check());
   }
 
   stop(): void {
-    this.#retry?.close();
+    this.#timer?.close();
     this.#owner.dependencies.forget(this);
   }
 
   #check(): void {
-    const { dependencies, identify, runtime } = this.#owner;
-    this.#state = 'checking';
+    const { dependencies, runtime } = this.#owner;
+    this.#timer?.close();
+    // Reading a link's identity signs it out if it has expired, which takes it from the holders.
+    const [held] = [...this.holders].flatMap(({ identity }) => identity ?? []);
+    if (!held) return;
     dependencies.begin(this, () => {
-      identify(this.#token).then(
-        (identity) => this.#checked(identity),
+      runtime.services.accounts.renew(held).then(
+        (fresh) => this.#checked(fresh),
         (error: unknown) => {
-          dependencies.end(this);
-          if (this.holders.size === 0) return;
           runtime.log.warn({ err: error }, 'A signed-in user could not be looked up again');
-          this.#retry = runtime.clock.after(RETRY_AFTER, () => this.#check());
+          this.#again(RETRY_AFTER);
         },
       );
     });
   }
 
-  #checked(identity: Identity | undefined): void {
-    const { dependencies, runtime } = this.#owner;
-    dependencies.end(this);
-    const wasOvertaken = this.#state === 'stale';
-    this.#state = 'current';
-    const json = runtime.serialise(identity?.user);
+  #checked(fresh: Identity | undefined): void {
+    const { clock, serialise, services } = this.#owner.runtime;
+    const lifetime = services.settings.tokenSeconds * 1000;
+    const json = serialise(fresh?.user);
     for (const holder of [...this.holders]) {
-      // Reading the identity signs out one that has expired, which is then no longer this token's.
       const held = holder.identity;
-      if (held && runtime.serialise(held.user) !== json) holder.changeUser(identity, identity ? 'request' : 'revoked');
+      if (!held) continue;
+      const isDue =
+        fresh && holder.isRenewable && held.expiresAt - clock.now() <= lifetime / 2 && held.expiresAt < fresh.expiresAt;
+      if (!fresh) holder.changeUser(undefined, 'revoked');
+      else if (serialise(held.user) !== json)
+        holder.changeUser({ ...(isDue ? fresh : held), user: fresh.user }, 'request');
+      else if (isDue) holder.changeUser({ ...fresh, user: held.user }, 'request');
     }
-    if (wasOvertaken && this.holders.size > 0) this.#check();
+    // A token is renewed from half its life on, so a look every third of it is always in time.
+    this.#again(Math.min(lifetime / 3, (fresh?.expiresAt ?? 0) - clock.now()));
+  }
+
+  #again(wait: number): void {
+    const wasOvertaken = this.#state === 'stale';
+    this.#owner.dependencies.end(this);
+    this.#state = 'current';
+    if (this.holders.size === 0) return;
+    if (wasOvertaken) this.stale();
+    else this.#timer = this.#owner.runtime.clock.after(wait, () => this.stale());
   }
 }
 
 /**
- * Keeps signed-in links true to the database, with no read for any message. Looking a token up is watched like a read
+ * Keeps signed-in links true to the database, with no read for any message. Looking a login up is watched like a read
  * route: a write on any node to what the look-up read repeats it, and the link gets the new user, or is signed out.
+ * It is also repeated often enough to renew the token before that expires.
  */
 export class Identities {
   readonly runtime: Runtime;
   readonly dependencies: Dependencies;
-  readonly identify: Identify;
-  readonly #byToken = new Map<string, Followed>();
+  readonly #byLogin = new Map<string, Followed>();
 
-  constructor(runtime: Runtime, dependencies: Dependencies, identify: Identify) {
+  constructor(runtime: Runtime, dependencies: Dependencies) {
     this.runtime = runtime;
     this.dependencies = dependencies;
-    this.identify = identify;
   }
 
-  /** A link's token has changed from one to the other. Either may be none. */
+  /** A link's login has changed from one to the other. Either may be none. */
   move(holder: Holder, from: string | undefined, to: string | undefined): void {
     if (from === to) return;
-    const left = from === undefined ? undefined : this.#byToken.get(from);
+    const left = from === undefined ? undefined : this.#byLogin.get(from);
     if (left?.holders.delete(holder) && left.holders.size === 0) {
-      this.#byToken.delete(from as string);
+      this.#byLogin.delete(from as string);
       left.stop();
     }
     if (to === undefined) return;
-    const followed = this.#byToken.get(to) ?? new Followed(to, this);
-    this.#byToken.set(to, followed);
+    const followed = this.#byLogin.get(to) ?? new Followed(this);
+    this.#byLogin.set(to, followed);
     followed.holders.add(holder);
     // The holder's own look-up was not recorded, and a write may have landed since.
     followed.stale();

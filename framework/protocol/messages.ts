@@ -4,6 +4,8 @@ import type { Edit } from './patch.ts';
 
 export const PROTOCOL_VERSION = 1;
 export const SOCKET_PATH = '/primus';
+/** Where a page has its login cookie set or cleared. */
+export const COOKIE_PATH = '/_sparkgap/login';
 /** The server keeps a watch's route and data for as long as the watch lasts. */
 export const MAX_WATCH_BYTES = 16 * 1024;
 
@@ -80,6 +82,8 @@ export type AuthReason = 'request' | 'expired' | 'revoked';
 export interface Auth<User = unknown> {
   user: User | null;
   token?: string;
+  /** The id of the token's login. */
+  login?: string;
   reason: AuthReason;
 }
 

@@ -11,6 +11,8 @@ import type { SignedInUser, SparkRequest } from './types.ts';
 export interface Identity {
   readonly user: SignedInUser;
   readonly token: string;
+  /** The id of the login that the token belongs to. */
+  readonly login: string;
   readonly expiresAt: number;
 }
 
@@ -41,6 +43,7 @@ export interface Runtime {
   readonly requestTimeout: number;
   /** Whether a client may see the message of an unexpected error. */
   readonly exposeErrors: boolean;
+  addressOf(request: IncomingMessage): string;
   /** The one way in which a value becomes JSON for a client. */
   serialise(value: unknown): string | undefined;
   /** Recognises a library's errors that are the client's doing. */

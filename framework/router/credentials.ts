@@ -19,11 +19,19 @@ export async function identifyBearer(request: IncomingMessage, identify: Identif
  * A page of any site may open a WebSocket to any other, so the server must check. Only browsers send an Origin,
  * and a page cannot choose it.
  */
-export function checkOrigin({ headers: { origin, host } }: IncomingMessage, allowed: readonly string[]): void {
-  if (origin === undefined || allowed.includes(origin) || allowed.includes('*')) return;
-  const page = URL.canParse(origin) ? new URL(origin) : undefined;
-  // Parsing the Host with the page's scheme drops a default port and folds case, as the Origin's has been.
-  const own = `${page?.protocol}//${host}`;
-  if (page?.host && URL.canParse(own) && new URL(own).host === page.host) return;
+export function checkOrigin(request: IncomingMessage, allowed: readonly string[]): void {
+  const { origin } = request.headers;
+  if (origin === undefined || allowed.includes(origin) || allowed.includes('*') || isOwnPage(request, undefined))
+    return;
   throw new RequestError('forbidden', `The origin ${origin} may not connect. List it in ALLOWED_ORIGINS.`);
+}
+
+/** Whether a request comes from one of the app's own pages, as against another allowed origin or no browser at all. */
+export function isOwnPage({ headers: { origin = '', host } }: IncomingMessage, appUrl: string | undefined): boolean {
+  if (!URL.canParse(origin)) return false;
+  const page = new URL(origin);
+  if (appUrl && new URL(appUrl).origin === page.origin) return true;
+  // Parsing the Host with the page's scheme drops a default port and folds case, as the Origin's has been.
+  const own = `${page.protocol}//${host}`;
+  return page.host !== '' && URL.canParse(own) && new URL(own).host === page.host;
 }

@@ -123,7 +123,12 @@ export class Exchange implements Run {
 
   fail(thrown: unknown): void {
     const reason: unknown = this.#abort?.signal.reason;
-    const error = failure(this.runtime, causedBy(thrown, reason) ? reason : thrown, this.route.pattern.text);
+    const error = failure(
+      this.runtime,
+      causedBy(thrown, reason) ? reason : thrown,
+      this.route.pattern.text,
+      this.message.data,
+    );
     if (this.state === 'settled') return;
     let outcome: Outcome;
     try {

@@ -36,7 +36,7 @@ const SENT = undefined as never;
 /** Each message gets a spark of its own, which is why two on one socket cannot see each other's request or status. */
 export class MessageSpark implements Spark {
   readonly #exchange: Exchange;
-  #user: SignedInUser | undefined;
+  #identity: Identity | undefined;
   #request: SparkRequest | undefined;
 
   constructor(exchange: Exchange) {
@@ -46,7 +46,12 @@ export class MessageSpark implements Spark {
   /** Fixes the user as the chain starts, so that a later sign-in cannot change it under a running request. */
   static begin(spark: Spark): void {
     const own = spark as MessageSpark;
-    own.#user = own.#exchange.caller.identity?.user;
+    own.#identity = own.#exchange.caller.identity;
+  }
+
+  /** Going by way of `request.user` lets a watch see that its result depends on who asks. */
+  static identityOf(spark: Spark): Identity | undefined {
+    return spark.request.user && (spark as MessageSpark).#identity;
   }
 
   /** Signs the sender in, or out. */
@@ -57,7 +62,7 @@ export class MessageSpark implements Spark {
     }
     if (state === 'settled') throw new Error(`Route "${route.pattern.text}" must sign in or out before its reply.`);
     caller.changeUser(identity);
-    MessageSpark.begin(spark);
+    (spark as MessageSpark).#identity = identity;
     spark.request.user = identity?.user;
   }
 
@@ -68,7 +73,8 @@ export class MessageSpark implements Spark {
   get request(): SparkRequest {
     if (this.#request === undefined) {
       const { caller } = this.#exchange;
-      this.#request = caller.requestFor?.(this.#user) ?? inherit(caller.request, this.#user);
+      const user = this.#identity?.user;
+      this.#request = caller.requestFor?.(user) ?? inherit(caller.request, user);
     }
     return this.#request;
   }
@@ -79,6 +85,11 @@ export class MessageSpark implements Spark {
 
   get headers(): IncomingHttpHeaders {
     return this.#exchange.caller.request.headers;
+  }
+
+  get address(): string {
+    const { runtime, caller } = this.#exchange;
+    return runtime.addressOf(caller.request);
   }
 
   get locals(): Record<string, unknown> {
@@ -116,7 +127,7 @@ export class MessageSpark implements Spark {
 
   join(room: string, seat: Seat = {}): void {
     const { caller, runtime } = this.#exchange;
-    caller.join(roomName(room), seatFor(seat, runtime.serialise), this.#user?.id ?? null);
+    caller.join(roomName(room), seatFor(seat, runtime.serialise), this.#identity?.user.id ?? null);
   }
 
   leave(room: string): void {

@@ -17,6 +17,10 @@ import type { Params } from './pattern.ts';
  */
 export interface SignedInUser {
   readonly id: string;
+  /** What `requiresRole` looks at. */
+  readonly roles?: readonly string[];
+  /** A login ends when this differs from what it was at the sign-in. */
+  readonly credentialsVersion?: number;
 }
 
 /** One message's own request. It inherits the upgrade request, and what a step puts on it stays with that message. */
@@ -51,6 +55,8 @@ export interface Spark<Found = unknown> extends Audiences {
   readonly id: string;
   readonly request: SparkRequest & Found;
   readonly headers: IncomingHttpHeaders;
+  /** The client's IP address. X-Forwarded-For counts only from the proxies in TRUST_PROXY. */
+  readonly address: string;
   /** Lasts for the connection. */
   readonly locals: Record<string, unknown>;
   /** The rest of the app: settings, log, accounts. */

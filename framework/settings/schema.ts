@@ -1,3 +1,4 @@
+import proxyAddr from 'proxy-addr';
 import { z } from 'zod';
 import { LONGEST_WAIT } from '../clock.ts';
 import { appUrl, assetEntries, basePath, cdnBase } from './addresses.ts';
@@ -21,6 +22,17 @@ const origin = text()
     error: 'must list origins such as https://example.com',
   })
   .transform((value) => (/^https?:/i.test(value) && URL.canParse(value) ? new URL(value).origin : value));
+
+const proxy = text().refine(isProxy, { error: 'must list addresses, ranges such as 10.0.0.0/8, or "loopback"' });
+
+/** Express would take a bare number for a count of hops, and proxy-addr for an address. */
+function isProxy(value: string): boolean {
+  try {
+    return !/^\d+$/.test(value) && Boolean(proxyAddr.compile(value));
+  } catch {
+    return false;
+  }
+}
 
 const limits = z.strictObject({
   /** Requests a second on one connection, which is also the largest burst. */
@@ -63,7 +75,17 @@ export const configSchema = z.strictObject({
   redisPrefix: text().default('sparkgap'),
   jwtSecret: text().optional(),
   /** How long a token is good for. */
-  tokenSeconds: whole(1).default(7 * 24 * 3600),
+  tokenSeconds: whole(1).default(15 * 60),
+  /** How long a login lasts. */
+  loginSeconds: whole(1).default(30 * 24 * 3600),
+  /** Secrets that no longer sign anything, but are still accepted. */
+  jwtPreviousSecrets: z.array(text(), { error: 'must be a list' }).default([]),
+  /** The proxies whose X-Forwarded-For is believed. */
+  trustProxy: z.array(proxy, { error: 'must be a list' }).default([]),
+  /** Overrides rate limits by their names. */
+  rateLimits: z
+    .record(z.string(), z.strictObject({ times: whole(1), seconds: whole(1, 2_000_000) }).partial())
+    .default({}),
   /** Other origins whose pages may connect. */
   origins: z.array(origin, { error: 'must be a list' }).default([]),
   logLevel: z.enum(LOG_LEVELS, { error: `must be one of ${LOG_LEVELS.join(', ')}` }).default('info'),

@@ -45,12 +45,13 @@ export class Greeter {
       if (typeof found === 'string') return line.close(found);
       if (found) return this.#resume(found, line, resume);
     }
-    const identity = token === undefined ? plain.identity : await this.#identify(token);
+    // A browser's token may have run out while its cookie, which came with the upgrade, is still good.
+    const identity = (token === undefined ? undefined : await this.#identify(token)) ?? plain.identity;
     if (links.draining) return line.close('shutting_down');
     if (!line.isOpen) return;
     const link = new Link(links, plain.id, line.request);
-    link.changeUser(identity, identity || token === undefined ? 'request' : 'expired');
     link.store = new LinkStore(links.limits.maxStoredBytes);
+    link.changeUser(identity, identity || token === undefined ? 'request' : 'expired');
     link.secret = randomBytes(18).toString('base64url');
     links.add(link);
     this.#welcome(link, line, false);

@@ -54,8 +54,8 @@ export function unpack(copy: LinkCopy, links: Links, request: IncomingMessage, i
   const isSameUser = copy.token === undefined || identity !== undefined;
   const link = new Link(links, copy.id, request);
   const store = new LinkStore(links.limits.maxStoredBytes);
-  link.changeUser(identity, isSameUser ? copy.authReason : 'expired');
   Object.assign(link, { store, secret: copy.secret, epoch: copy.epoch + 1, attempt: copy.attempt });
+  link.changeUser(identity, isSameUser ? copy.authReason : 'expired');
   store.pushesBefore = copy.pushesBefore;
   for (const text of copy.pushes) store.addPush(keep(text, now));
   for (const [seq, text] of copy.replies) store.addReply(seq, keep(text, now));

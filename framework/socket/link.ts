@@ -95,20 +95,25 @@ export class Link implements Caller, Member {
     return this.#identity;
   }
 
+  get isRenewable(): boolean {
+    return this.store !== undefined;
+  }
+
   get auth(): Auth {
     const identity = this.identity;
-    return { user: identity?.user ?? null, token: identity?.token, reason: this.#authReason };
+    return { user: identity?.user ?? null, token: identity?.token, login: identity?.login, reason: this.#authReason };
   }
 
   changeUser(identity: Identity | undefined, reason: AuthReason = 'request'): void {
     const earlier = this.userId;
-    if (this.state === 'here') this.#host.identities.move(this, this.#identity?.token, identity?.token);
+    const earlierUser = this.#identity?.user;
+    if (this.state === 'here') this.#host.identities.move(this, this.#identity?.login, identity?.login);
     this.#identity = identity;
     this.#authReason = reason;
     this.userId = identity?.user.id;
     this.#watchExpiry();
     if (this.userId !== earlier) this.#host.rooms.userChanged(this, earlier);
-    this.watches?.userChanged();
+    if (identity?.user !== earlierUser) this.watches?.userChanged();
     if (this.store) this.line?.send(this.#host.runtime.serialise({ auth: this.auth }) as string);
   }
 
@@ -152,7 +157,7 @@ export class Link implements Caller, Member {
   /** Stops the link's timers and reads, as it ends or leaves for another node. */
   stop(state: 'moved' | 'ended'): void {
     this.state = state;
-    this.#host.identities.move(this, this.#identity?.token, undefined);
+    this.#host.identities.move(this, this.#identity?.login, undefined);
     this.expiry?.close();
     this.#signOut?.close();
     this.#requests?.end();
@@ -161,7 +166,8 @@ export class Link implements Caller, Member {
   #watchExpiry(): void {
     this.#signOut?.close();
     this.#signOut = undefined;
-    if (!this.#identity || this.state !== 'here') return;
+    // A token that is being renewed needs no timer of its own.
+    if (!this.#identity || this.state !== 'here' || this.isRenewable) return;
     const { clock } = this.#host.runtime;
     this.#signOut = clock.after(this.#identity.expiresAt - clock.now(), () => {
       if (this.identity) this.#watchExpiry();

@@ -9,7 +9,7 @@ import type { Cluster } from '../cluster/cluster.ts';
 import { RequestError } from '../protocol/errors.ts';
 import { SOCKET_PATH } from '../protocol/messages.ts';
 import type { Identify, Identity } from '../router/caller.ts';
-import { checkOrigin, identifyBearer } from '../router/credentials.ts';
+import { checkOrigin, identifyBearer, isOwnPage } from '../router/credentials.ts';
 import { failure } from '../router/failures.ts';
 import type { Settings } from '../settings/schema.ts';
 import { Connection } from './connection.ts';
@@ -180,8 +180,13 @@ export class SocketServer {
   }
 
   async #authorise(request: IncomingMessage): Promise<Identity | undefined> {
-    checkOrigin(request, this.#options.settings.origins);
-    const identity = await identifyBearer(request, this.#options.identify);
+    const { settings, identify, runtime } = this.#options;
+    checkOrigin(request, settings.origins);
+    // Node keeps the address once asked, and could not tell it after the socket has closed.
+    runtime.addressOf(request);
+    const identity =
+      (await identifyBearer(request, identify)) ??
+      (isOwnPage(request, settings.appUrl) ? await runtime.services.accounts.identifyCookie(request) : undefined);
     if (this.links.draining) throw new RequestError('unavailable', 'The server is shutting down');
     return identity;
   }

@@ -10,7 +10,7 @@ const clock = new ManualClock();
 const jwtSecret = 'a secret that is long enough for a test';
 const app = await startApp({
   clock,
-  settings: { jwtSecret, tokenSeconds: 20, logLevel: 'silent' },
+  settings: { jwtSecret, tokenSeconds: 20, loginSeconds: 110, logLevel: 'silent' },
   routes: (_app, crossroads, { accounts }) =>
     crossroads.addRoute('/undeclared', async (spark) => accounts.signOut(spark)),
 });
@@ -81,18 +81,22 @@ test('a token signs in by /auth/resume, by the Authorization header, or as an op
 });
 
 test('a forged, unsigned, expired or orphaned token is refused everywhere', async (t) => {
-  const { user } = await app.signedIn();
+  const { user, token: good } = await app.signedIn();
   const gone = await app.signedIn();
+  const goneToken = gone.token;
   await User.deleteOne({ _id: gone.user._id });
-  const claims = { sub: user._id, exp: Math.floor(Date.now() / 1000) + 600 };
+  const claims = { sub: user._id, sid: jwt.decode(good).sid, exp: Math.floor(Date.now() / 1000) + 600 };
   const tokens = [
     'nonsense',
     jwt.sign(claims, 'another secret'),
     jwt.sign(claims, '', { algorithm: 'none' }),
     jwt.sign(claims, jwtSecret, { algorithm: 'HS512' }),
     jwt.sign({ ...claims, exp: 1 }, jwtSecret),
-    gone.token,
+    jwt.sign({ ...claims, sid: undefined }, jwtSecret),
+    jwt.sign({ ...claims, sid: jwt.decode(goneToken).sid }, jwtSecret),
+    goneToken,
   ];
+  t.truthy(await app.connect().request('/auth/resume', { token: jwt.sign(claims, jwtSecret) }));
   for (const token of tokens) {
     t.is((await refusal(app.connect().request('/auth/resume', { token }))).status, 401);
     t.is((await refusal(app.connect({ token }).request('/users/me'))).status, 401);
@@ -104,14 +108,32 @@ test('a route that changes the user must say so', async (t) => {
   t.regex((await refusal(app.connect().request('/undeclared'))).message, /changesUser: true/);
 });
 
-test.serial('a token past its expiry stops working on an open socket', async (t) => {
-  const client = await app.signedIn();
-  const { token } = client;
-  const users = events(client, 'user');
+test.serial('a token past its expiry stops working on a plain socket, unless it was refreshed', async (t) => {
+  const { token } = await app.signedIn();
+  const headers = { authorization: `Bearer ${token}` };
+  const [idle, careful] = [await plain(t, app.url, { headers }), await plain(t, app.url, { headers })];
+  const me = async ({ ask }) => (await ask({ seq: 1, route: '/users/me' })).status;
   clock.advance(19_000);
-  t.truthy(await client.request('/users/me'));
+  t.is(await me(idle), 200);
+  t.not((await careful.ask({ seq: 1, route: '/auth/refresh' })).data.token, token);
   clock.advance(2000);
+  t.deepEqual([await me(idle), await me(careful)], [401, 200]);
+  t.is((await idle.ask({ seq: 1, route: '/auth/resume', data: { token } })).status, 401);
+});
+
+test.serial("a link's token is renewed before it expires, until its login ends", async (t) => {
+  const client = await app.signedIn();
+  const users = events(client, 'user');
+  const tokens = new Set();
+  const end = clock.now() + 90_000;
+  // Each turn reads the database, which gives the server's own look-ups their time.
+  while (clock.now() < end) {
+    clock.advance(500);
+    await client.request('/article/list');
+    tokens.add(client.token);
+  }
+  t.true(tokens.size >= 5);
+  await users.none();
+  clock.advance(30_000);
   t.is(await users.next(), null);
-  t.is((await refusal(client.request('/users/me'))).status, 401);
-  t.is((await refusal(client.request('/auth/resume', { token }))).status, 401);
 });

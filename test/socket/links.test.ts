@@ -163,6 +163,7 @@ test('the user survives a lost link, and what was queued as one user never runs 
   t.is(await me, 'author');
 
   await expireLink();
+  clock.advance(200_000);
   const queued = [client.request('/write', { name: 'as author' }), client.request('/me')];
   await client.goOnline();
   t.is((await refusal(queued[0])).code, 'not_sent');

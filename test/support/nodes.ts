@@ -12,8 +12,12 @@ export async function processNodes(t, script, variables) {
     return (await database.prints(/^(mongodb:\S+)\n/))[1];
   };
   const shared = { ...env, MONGO_URL: env.MONGO_URL || (await serveDatabase()), JWT_SECRET: SETTINGS.jwtSecret };
-  return async () => {
-    const node = launch(t, ['--import=tsx', join(import.meta.dirname, script)], CHECKOUT, { ...shared, ...variables });
+  const start = async (own) => {
+    const node = launch(t, ['--import=tsx', join(import.meta.dirname, script)], CHECKOUT, {
+      ...start.variables,
+      ...own,
+    });
     return { ...node, url: await node.url() };
   };
+  return Object.assign(start, { variables: { ...shared, ...variables } });
 }

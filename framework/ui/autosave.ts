@@ -1,7 +1,7 @@
 import m from 'mithril';
 import { Button } from './button.ts';
 import { isSame, readDraft, type Values, writeDraft } from './drafts.ts';
-import { type FieldAttrs, field } from './field.ts';
+import { errorsAt, type FieldAttrs, field } from './field.ts';
 import type { FormError } from './form.ts';
 import { redraw } from './redraw.ts';
 
@@ -147,7 +147,10 @@ export function Autosave(): m.Component<AutosaveAttrs> {
       const say = (message: string | undefined): string | undefined =>
         message && (attrs.explain?.(message, error as FormError) ?? message);
       return m('.autosave', { oninput: changed }, [
-        attrs.render({ state, field: (each) => field(each, say(failure?.fields?.[each.name])) }),
+        attrs.render({
+          state,
+          field: (each) => field(each, say(errorsAt(each.name, Object.entries(failure?.fields ?? {}))[0]?.[1])),
+        }),
         m('.autosave-status', { class: state }, [
           m(
             'span',

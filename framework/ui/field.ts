@@ -39,3 +39,8 @@ export function field({ label, type = 'text', hint, children, ...rest }: FieldAt
       : null,
   ]);
 }
+
+/** The errors that belong to a control: its own, and those within it, such as `tags.1` for `tags`. */
+export function errorsAt(name: string, fields: Iterable<[string, string]>): [path: string, message: string][] {
+  return [...fields].filter(([path]) => `${path}.`.startsWith(`${name}.`));
+}

@@ -1,5 +1,5 @@
 import m from 'mithril';
-import { type FieldAttrs, field } from './field.ts';
+import { errorsAt, type FieldAttrs, field } from './field.ts';
 import { redraw } from './redraw.ts';
 
 /** A rejection, which for bad input names the fields. */
@@ -72,8 +72,7 @@ export function Form(): m.Component<FormAttrs> {
         busy,
         error,
         field(attrs) {
-          // An error in a list or an object, such as `tags.1`, belongs to the control for the whole of it.
-          const own = [...unshown].filter(([path]) => `${path}.`.startsWith(`${attrs.name}.`));
+          const own = errorsAt(attrs.name, unshown);
           for (const [path] of own) unshown.delete(path);
           return field(attrs, own[0] && say(own[0][1]));
         },

@@ -35,8 +35,8 @@ test('across two nodes: revocation, roles, shared limits, rotated secrets and a 
     const isRevoked = async () => {
       await users.until((user) => user === null);
       t.is((await me.errors.next()).status, 401);
-      await own.request('/room/say', 'members only');
-      t.is(await heard.until((data) => data !== 'end' || far.user === null), 'end');
+      await own.request('/room/say', token);
+      t.is(await heard.until((data) => data.endsWith(token)), `after ${token}`);
       t.is((await refusal(far.request('/auth/resume', { token }))).status, 401);
       t.is((await fetch(`${b.url}/api/users/me`, { headers: { authorization: `Bearer ${token}` } })).status, 401);
       t.deepEqual(await far.request('/article/list'), []);

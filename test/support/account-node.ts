@@ -8,7 +8,10 @@ const server = await startServer({
     crossroads
       .addRoute('/staff', [requiresRole('admin', 'editor'), () => 'secret'], { read: true })
       .addRoute('/room/join', [requiresLogin, async (spark) => spark.join('members')])
-      .addRoute('/room/say', async (spark, { data }) => [spark.to('members').push(data), spark.toAll().push('end')])
+      .addRoute('/room/say', async (spark, { data }) => [
+        spark.to('members').push(data),
+        spark.toAll().push(`after ${data}`),
+      ])
       .addRoute('/fail', (spark, { data }) => {
         spark.server.log.error(
           { data, url: `https://user:${data.password}@example.com/?token=${data.token}` },

@@ -11,6 +11,10 @@ const pages: PageTable = {
   '/': () => import('./pages/home.ts'),
   '/signin': () => import('./pages/account/sign-in.ts'),
   '/signup': () => import('./pages/account/sign-up.ts'),
+  '/forgot-password': () => import('./pages/account/forgot-password.ts'),
+  '/reset-password': () => import('./pages/account/reset-password.ts'),
+  '/verify-email': () => import('./pages/account/verify-email.ts'),
+  '/account': { load: () => import('./pages/account/profile.ts'), signedIn: true },
 };
 
 for (const module of Object.values<{ pages: PageTable }>(modules)) Object.assign(pages, module.pages);

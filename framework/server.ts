@@ -6,6 +6,7 @@ import proxyAddr from 'proxy-addr';
 import { Accounts } from './accounts/accounts.ts';
 import { Keys } from './accounts/keys.ts';
 import { storedLogins, unrecordedLogins } from './accounts/logins.ts';
+import { MailedTokens } from './accounts/mailed-tokens.ts';
 import { RateLimits } from './accounts/rate-limits.ts';
 import { keptSecret } from './accounts/secret.ts';
 import { callEach, importModules } from './app-files.ts';
@@ -22,7 +23,7 @@ import { serveHealth } from './http/health.ts';
 import { createHttp } from './http/index.ts';
 import { serveLoginCookie } from './http/login-cookie.ts';
 import { stripPrefix } from './http/prefix.ts';
-import { listen } from './listen.ts';
+import { listen, urlOf } from './listen.ts';
 import { Dependencies } from './live/dependencies.ts';
 import { Feeds } from './live/feeds.ts';
 import { Identities } from './live/identities.ts';
@@ -30,6 +31,8 @@ import { hearChanges } from './live/local-changes.ts';
 import { Rooms } from './live/rooms.ts';
 import { liveServices } from './live/services.ts';
 import { createLog } from './log.ts';
+import { Mail } from './mail/mail.ts';
+import { OAuth } from './oauth/oauth.ts';
 import { createPages } from './pages/pages.ts';
 import type { Runtime } from './router/caller.ts';
 import { RouteTable } from './router/route-table.ts';
@@ -97,6 +100,7 @@ async function start(options: ServerOptions, stops: Stop[]): Promise<Omit<Server
   await cluster.start();
   const listener = await listen(http, runtime.services.settings);
   stops.push(() => Promise.all([listener.close(), sockets.close()]));
+  runtime.services.mail.start(listener.url);
   return { ...runtime.services, url: listener.url, stats: () => sockets.stats() };
 }
 
@@ -125,6 +129,8 @@ export async function assemble(options: ServerOptions, stops: Stop[]): Promise<A
   const database = options.database === false ? undefined : await connectDatabase(settings, log);
   stops.push(() => database?.close());
   await logins.prepare();
+  const mailedTokens = new MailedTokens(clock);
+  if (database) await mailedTokens.prepare();
 
   const cluster = new Cluster(options.backend ?? (await chooseBackend(settings, log)), clock, log);
   const rooms = new Rooms(cluster, clock, serialise);
@@ -138,8 +144,22 @@ export async function assemble(options: ServerOptions, stops: Stop[]): Promise<A
 
   const { pages, handler: servePages } = createPages();
   const rateLimits = new RateLimits(settings, cluster.backend.redis);
+  const mail = new Mail(settings, log);
+  // After the last request, and while there is still a database.
+  stops.push(() => mail.close());
   const isProxy = proxyAddr.compile(settings.trustProxy);
-  const services: Services = { settings, log, accounts, rateLimits, pages, ...liveServices(rooms, dependencies) };
+  const oauth = new OAuth(accounts, settings, clock, log, () => urlOf(http, settings));
+  const services: Services = {
+    settings,
+    log,
+    accounts,
+    rateLimits,
+    mail,
+    mailedTokens,
+    oauth,
+    pages,
+    ...liveServices(rooms, dependencies),
+  };
   const runtime: Runtime = {
     routes: new RouteTable(),
     clock,

@@ -1,7 +1,10 @@
 import type { Logger } from 'pino';
 import type { Accounts } from './accounts/accounts.ts';
+import type { MailedTokens } from './accounts/mailed-tokens.ts';
 import type { RateLimits } from './accounts/rate-limits.ts';
 import type { LiveServices } from './live/services.ts';
+import type { Mail } from './mail/mail.ts';
+import type { OAuth } from './oauth/oauth.ts';
 import type { Pages } from './pages/pages.ts';
 import type { Settings } from './settings/schema.ts';
 
@@ -11,5 +14,8 @@ export interface Services extends LiveServices {
   readonly log: Logger;
   readonly accounts: Accounts;
   readonly rateLimits: RateLimits;
+  readonly oauth: OAuth;
+  readonly mail: Mail;
+  readonly mailedTokens: MailedTokens;
   readonly pages: Pages;
 }

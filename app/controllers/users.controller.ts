@@ -10,6 +10,7 @@ import {
 } from 'sparkgap';
 import { User } from '../models/user.model.ts';
 import type { ResumeInput, SignInInput, SignUpInput } from '../schemas/user.schema.ts';
+import { welcome } from './recovery.controller.ts';
 
 const SIGN_UP_BY_ADDRESS = { name: 'signup by address', times: 60, seconds: 600 };
 const SIGN_UP_BY_EMAIL = { name: 'signup by account', times: 30, seconds: 600 };
@@ -23,6 +24,7 @@ export async function signUp(spark: Spark, { data }: Message<SignUpInput>): Prom
   await rateLimits.spend(SIGN_UP_BY_EMAIL, data.email);
   const displayName = data.displayName || data.username;
   const { _id } = await User.create({ ...data, displayName, password: await hashPassword(data.password) });
+  await welcome(spark, data.email);
   return accounts.signIn(spark, await User.findById(_id).orFail());
 }
 

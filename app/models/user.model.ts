@@ -1,6 +1,17 @@
 import { type HydratedDocumentFromSchema, model, Schema } from 'mongoose';
 import { foldEmail, foldName } from 'sparkgap';
 
+/** An identity at an OAuth provider. `account` is its name there, and `tokens` are encrypted. */
+const provider = new Schema(
+  {
+    name: { type: String, required: true },
+    key: { type: String, required: true },
+    account: String,
+    tokens: { type: String, required: true },
+  },
+  { _id: false },
+);
+
 const schema = new Schema(
   {
     /** Stored folded, so that the unique index sees "Zoë" and " ZOË" as one name. */
@@ -13,6 +24,7 @@ const schema = new Schema(
     password: { type: String, select: false },
     /** Raising it ends every login of the user. */
     credentialsVersion: { type: Number, default: 0 },
+    providers: { type: [provider], default: undefined, select: false },
     roles: { type: [String], default: [] },
     created: { type: Date, default: Date.now },
   },
@@ -25,6 +37,25 @@ const schema = new Schema(
     },
   },
 );
+
+// One identity belongs to one user.
+schema.index({ 'providers.key': 1 }, { unique: true, partialFilterExpression: { 'providers.key': { $exists: true } } });
+
+const held = new Map<string, Promise<unknown>>();
+schema.post('findOne', async (user: { _id: unknown } | null) => {
+  await held.get(String(user?._id));
+});
+
+/**
+ * Keeps this node's `findOne`s of a user waiting while `work` runs, so `work` must make none. Raising
+ * `credentialsVersion` and signing in anew are two writes, and a socket checked between them would be signed out.
+ */
+export function holdingLookUps<Result>(id: string, work: () => Promise<Result>): Promise<Result> {
+  const result = Promise.resolve(held.get(id)).then(work);
+  const over: Promise<unknown> = Promise.allSettled([result]).then(() => held.get(id) === over && held.delete(id));
+  held.set(id, over);
+  return result;
+}
 
 export const User = model('User', schema);
 

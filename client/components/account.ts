@@ -1,5 +1,5 @@
 import m from 'mithril';
-import { chunk, currentPage, Link } from 'sparkgap/ui';
+import { chunk, Link } from 'sparkgap/ui';
 import { primus } from '../primus.ts';
 import { notify } from '../store.ts';
 import { t } from '../texts.ts';
@@ -39,13 +39,10 @@ export function Account(): m.Component {
         ]);
       }
       open = false;
-      return m(
-        '.account',
-        currentPage().userIsKnown && [
-          m(Link, { href: '/signin', class: 'button quiet' }, t('account.signIn')),
-          m(Link, { href: '/signup', class: 'button primary' }, t('account.signUp')),
-        ],
-      );
+      return m('.account', [
+        m(Link, { href: '/signin', class: 'button quiet' }, t('account.signIn')),
+        m(Link, { href: '/signup', class: 'button primary' }, t('account.signUp')),
+      ]);
     },
   };
 }

@@ -1,6 +1,6 @@
 import m from 'mithril';
 import type { ClientUser } from 'sparkgap/client';
-import { Button, Flyout, navigate } from 'sparkgap/ui';
+import { Button, Flyout, Link, navigate } from 'sparkgap/ui';
 import { primus } from '../primus.ts';
 import { explain, t } from '../texts.ts';
 import { avatar } from './avatar.ts';
@@ -27,6 +27,7 @@ export function Profile(): m.Component<{ user: ClientUser; open: boolean; onclos
           m('div', m('dt', t('account.username')), m('dd', user.username)),
           m('div', m('dt', t('account.email')), m('dd', user.email)),
         ]),
+        m(Link, { href: '/account', class: 'button', onclick: onclose }, t('account.settings')),
         failure && m('p.error', { role: 'alert' }, explain(failure.message)),
         m(Button, { onclick: signOut, onerror }, t('account.signOut')),
       ]),

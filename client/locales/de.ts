@@ -4,6 +4,7 @@ type Section<Name extends keyof typeof import('./en.ts')> = Partial<Translated<t
 
 // One line for each module's texts. A module that has none here shows in English.
 export { default as articles } from './articles.de.ts';
+export { default as providers } from './providers.de.ts';
 
 export const layout: Section<'layout'> = { skip: 'Zum Inhalt', menu: 'Hauptmenü', about: 'Über', language: 'Sprache' };
 
@@ -65,6 +66,41 @@ export const account: Section<'account'> = {
   create: 'Konto anlegen',
   beenHere: 'Schon dabei?',
   useYours: 'Mit deinem Konto anmelden',
+  settings: 'Dein Konto',
+  displayName: 'Anzeigename',
+  save: 'Speichern',
+  confirmed: 'Bestätigt',
+  unconfirmed: 'Nicht bestätigt',
+  resend: 'Bestätigung erneut senden',
+  linkSent: 'Ein Link ist unterwegs zu dir.',
+  newEmail: 'Neue E-Mail-Adresse',
+  changeEmail: 'E-Mail-Adresse ändern',
+  currentPassword: 'Aktuelles Passwort',
+  newPassword: 'Neues Passwort',
+  changePassword: 'Passwort ändern',
+  passwordChanged: 'Geändert. Deine anderen Anmeldungen sind beendet.',
+  noPassword: 'Du hast kein Passwort. Du brauchst eines, um deine Adresse zu ändern oder dein Konto zu löschen.',
+  logins: 'Wo du angemeldet bist',
+  loginDates: 'Seit {since}, zuletzt aktiv am {seen}',
+  thisLogin: 'Dieser Browser',
+  unknownDevice: 'Unbekanntes Gerät',
+  endLogin: 'Beenden',
+  signOutEverywhere: 'Überall abmelden',
+  delete: 'Konto löschen',
+  deleteLead: 'Das ist endgültig. Was du geschrieben hast, bleibt ohne deinen Namen stehen.',
+  forgot: 'Passwort vergessen?',
+  forgotLead: 'Wir schicken dir einen Link, mit dem du ein neues wählst.',
+  sendLink: 'Link senden',
+  forgotDone: 'Falls ein Konto diese Adresse hat, ist ein Link unterwegs.',
+  reset: 'Neues Passwort wählen',
+  resetLead: 'Damit wirst du überall abgemeldet.',
+  setPassword: 'Passwort festlegen',
+  newLink: 'Neuen Link anfordern',
+  resetDone: 'Dein Passwort ist festgelegt. Melde dich damit an.',
+  verify: 'E-Mail-Adresse bestätigen',
+  verifyLead: 'Bestätige nur, wenn du dieses Konto angelegt hast.',
+  confirm: 'Bestätigen',
+  verified: 'Deine Adresse ist bestätigt.',
 };
 
 export const home: Section<'home'> = {
@@ -89,6 +125,12 @@ export const server = {
   'Title cannot be blank': 'Der Titel darf nicht leer sein',
   'Sign in first': 'Melde dich zuerst an',
   'Wrong username or password': 'Benutzername oder Passwort ist falsch',
+  'That is not your password': 'Das ist nicht dein Passwort',
+  'Set a password first': 'Lege zuerst ein Passwort fest',
+  'This link has expired or has been used': 'Dieser Link ist abgelaufen oder wurde schon benutzt',
+  'This link is not complete. Copy all of it from the mail.': 'Dieser Link ist unvollständig. Kopiere ihn ganz.',
+  'Enter a name': 'Gib einen Namen ein',
+  'A name has at most 64 characters': 'Ein Name hat höchstens 64 Zeichen',
   'Enter a username': 'Gib einen Benutzernamen ein',
   'Enter a password': 'Gib ein Passwort ein',
   'Enter an email address': 'Gib eine E-Mail-Adresse ein',

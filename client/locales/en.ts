@@ -1,5 +1,6 @@
 // One line for each module's texts.
 export { default as articles } from './articles.en.ts';
+export { default as providers } from './providers.en.ts';
 
 export const layout = { skip: 'Skip to the content', menu: 'Main', about: 'About', language: 'Language' };
 
@@ -61,6 +62,41 @@ export const account = {
   create: 'Create an account',
   beenHere: 'Been here before?',
   useYours: 'Use your account',
+  settings: 'Your account',
+  displayName: 'Display name',
+  save: 'Save',
+  confirmed: 'Confirmed',
+  unconfirmed: 'Not confirmed',
+  resend: 'Resend the confirmation',
+  linkSent: 'A link is on its way to you.',
+  newEmail: 'New email',
+  changeEmail: 'Change email',
+  currentPassword: 'Current password',
+  newPassword: 'New password',
+  changePassword: 'Change password',
+  passwordChanged: 'Changed. Your other logins have ended.',
+  noPassword: 'You have no password. You need one to change your email or delete your account.',
+  logins: 'Where you are signed in',
+  loginDates: 'Since {since}, last active {seen}',
+  thisLogin: 'This browser',
+  unknownDevice: 'Unknown device',
+  endLogin: 'End login',
+  signOutEverywhere: 'Sign out everywhere',
+  delete: 'Delete account',
+  deleteLead: 'This cannot be undone. What you wrote stays, without your name.',
+  forgot: 'Forgot your password?',
+  forgotLead: 'We will mail you a link to choose a new one.',
+  sendLink: 'Send me a link',
+  forgotDone: 'If an account has that address, a link is on its way.',
+  reset: 'Choose a new password',
+  resetLead: 'This signs you out everywhere.',
+  setPassword: 'Set password',
+  newLink: 'Ask for a new link',
+  resetDone: 'Your password is set. Sign in with it.',
+  verify: 'Confirm your email',
+  verifyLead: 'Confirm only if you made this account.',
+  confirm: 'Confirm',
+  verified: 'Your address is confirmed.',
 };
 
 export const home = {

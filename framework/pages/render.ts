@@ -47,7 +47,6 @@ export async function renderPage(runtime: Runtime, site: Site, visit: Visit): Pr
       base: settings.basePath,
       locale,
       settings: structuredClone(settings.public),
-      userIsKnown: true,
       go(url) {
         redirect = url;
       },

@@ -2,6 +2,7 @@ import proxyAddr from 'proxy-addr';
 import { z } from 'zod';
 import { LONGEST_WAIT } from '../clock.ts';
 import { appUrl, assetEntries, basePath, cdnBase } from './addresses.ts';
+import { github, oauth } from './providers.ts';
 
 const MiB = 1024 * 1024;
 
@@ -73,6 +74,15 @@ export const configSchema = z.strictObject({
   redisUrl: url('redis', 'rediss').optional(),
   /** Keeps apart the apps that share one Redis. */
   redisPrefix: text().default('sparkgap'),
+  smtpUrl: url('smtp', 'smtps')
+    .refine((value) => URL.parse(value)?.hostname, { error: 'must be a URL such as smtps://user:password@host' })
+    .optional(),
+  /** The sender of all mail. */
+  mailFrom: text()
+    .regex(/^([^<>\p{Cc}]*<[^\s<>@]+@[^\s<>@]+>|[^\s<>@]+@[^\s<>@]+)$/u, {
+      error: 'must look like mail@example.com or Notes <mail@example.com>',
+    })
+    .optional(),
   jwtSecret: text().optional(),
   /** How long a token is good for. */
   tokenSeconds: whole(1).default(15 * 60),
@@ -80,6 +90,10 @@ export const configSchema = z.strictObject({
   loginSeconds: whole(1).default(30 * 24 * 3600),
   /** Secrets that no longer sign anything, but are still accepted. */
   jwtPreviousSecrets: z.array(text(), { error: 'must be a list' }).default([]),
+  /** Signing in with GitHub. */
+  github,
+  /** Signing in with any other provider. */
+  oauth,
   /** The proxies whose X-Forwarded-For is believed. */
   trustProxy: z.array(proxy, { error: 'must be a list' }).default([]),
   /** Overrides rate limits by their names. */

@@ -125,13 +125,8 @@ export async function startPages(site: Site): Promise<void> {
     }
   }
 
-  // The server knows best, unless it saw nobody and this browser has a token to show.
+  // The page and the socket are signed in by the same cookie, so the page's user stands until the socket has answered.
   if (primus.state !== 'online') primus.user = handover.user;
-  now.userIsKnown = primus.user !== null || !primus.token;
-  primus.ready.then(() => {
-    now.userIsKnown = true;
-    m.redraw();
-  });
   primus.on('user', () => m.redraw());
   primus.on('state', () => m.redraw());
 

@@ -20,8 +20,6 @@ export interface CurrentPage extends PageAttrs<string> {
   locale: string;
   /** The `public` section of the settings. */
   settings: Record<string, unknown>;
-  /** False while a browser has a token that the server has not yet answered, so `primus.user` may be about to change. */
-  userIsKnown: boolean;
 }
 
 export interface NavigateOptions {

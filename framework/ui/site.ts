@@ -33,7 +33,7 @@ export type PageTable = Record<string, PageLoader | PageEntry>;
  */
 export interface Site {
   /** From `pageClient()`. */
-  primus: Pick<Client, 'user' | 'token' | 'ready' | 'state'> & {
+  primus: Pick<Client, 'user' | 'state'> & {
     on(name: 'user' | 'state', listener: () => void): unknown;
   };
   /** Stays mounted from page to page. The page is its child. */
@@ -97,14 +97,11 @@ export async function loadPage(site: Site, found: Found | undefined): Promise<Lo
   return { page: page.default, signIn: signIn?.default } as Loaded;
 }
 
-/** `wasOpen` keeps a page mounted, though hidden, once its user is gone: so a draft outlives a token that expires. */
+/** `wasOpen` keeps a page mounted, though hidden, once its user is gone: so a draft outlives its login. */
 export function pageView({ page, signIn }: Loaded, now: Scope, hasUser: boolean, wasOpen = false): m.Children {
   const attrs = { params: now.params, query: now.query, props: now.props };
   if (!signIn) return m(page, attrs);
-  return [
-    (hasUser || wasOpen) && m('div', { hidden: !hasUser }, m(page, attrs)),
-    !hasUser && now.userIsKnown && m(signIn, attrs),
-  ];
+  return [(hasUser || wasOpen) && m('div', { hidden: !hasUser }, m(page, attrs)), !hasUser && m(signIn, attrs)];
 }
 
 export const queryOf = (search: string): Record<string, string> => Object.fromEntries(new URLSearchParams(search));

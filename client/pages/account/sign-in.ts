@@ -1,6 +1,7 @@
 import m from 'mithril';
 import { Button, currentPage, Form, Link, navigate } from 'sparkgap/ui';
 import { heading } from '../../components/heading.ts';
+import { ProviderButtons } from '../../components/provider-buttons.ts';
 import { primus } from '../../primus.ts';
 import { explain, t } from '../../texts.ts';
 
@@ -15,6 +16,7 @@ export default {
     const { path } = currentPage();
     return m('.narrow', [
       heading(t('account.signIn')),
+      currentPage().props.wasReset ? m('p.done', { role: 'status' }, t('account.resetDone')) : null,
       m(Form, {
         class: 'card',
         onsubmit,
@@ -31,6 +33,8 @@ export default {
           m(Button, { type: 'submit', class: 'primary', busy }, t('account.signIn')),
         ],
       }),
+      m(ProviderButtons, { next: path.startsWith('/signin') ? '/' : path }),
+      m('p', m(Link, { href: '/forgot-password' }, t('account.forgot'))),
       m('p.muted', [
         `${t('account.newHere')} `,
         m(Link, { href: '/signup', props: path.startsWith('/signin') ? {} : { next: path } }, t('account.create')),

@@ -12,6 +12,12 @@ export interface Listener {
   close(): Promise<void>;
 }
 
+/** The URL of a server that is listening. */
+export function urlOf(server: Server, { host }: Pick<Settings, 'host'>): string {
+  const name = host === undefined || host === '0.0.0.0' || host === '::' ? 'localhost' : host;
+  return `http://${name.includes(':') ? `[${name}]` : name}:${(server.address() as AddressInfo).port}`;
+}
+
 export async function listen(server: Server, { port, host, limits }: Settings): Promise<Listener> {
   const sockets = new Set<Socket>();
   function forget(this: Socket): void {
@@ -26,9 +32,8 @@ export async function listen(server: Server, { port, host, limits }: Settings): 
     if (code === 'EACCES') throw new SetupError(`This user may not listen on port ${port}. Set PORT to 1024 or more.`);
     throw new SetupError(`Cannot listen on HOST "${host}": ${message}`);
   }
-  const name = host === undefined || host === '0.0.0.0' || host === '::' ? 'localhost' : host;
   return {
-    url: `http://${name.includes(':') ? `[${name}]` : name}:${(server.address() as AddressInfo).port}`,
+    url: urlOf(server, { host }),
     async close() {
       const closed = new Promise((resolve) => server.close(resolve));
       // Browsers open connections ahead of need, and Node counts one that has said nothing as busy.

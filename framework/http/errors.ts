@@ -3,6 +3,7 @@ import { STATUS_CODES } from 'node:http';
 import { join } from 'node:path';
 import type { ErrorRequestHandler, RequestHandler } from 'express';
 import type { Logger } from 'pino';
+import { OutsideError } from '../outside/outside-error.ts';
 import type { Settings } from '../settings/schema.ts';
 
 export const handleNotFound: RequestHandler = (request, _response, next) =>
@@ -44,6 +45,8 @@ export function handleError(settings: Settings, log: Logger): ErrorRequestHandle
 }
 
 function statusOf(thrown: unknown): number {
+  // Its status is another server's.
+  if (thrown instanceof OutsideError) return 500;
   const { status, statusCode } = Object(thrown) as { status?: unknown; statusCode?: unknown };
   const code = status ?? statusCode;
   return typeof code === 'number' && Number.isInteger(code) && code >= 400 && code <= 599 ? code : 500;

@@ -6,6 +6,7 @@ import { findModules, importModule } from '../app-files.ts';
 import { isRecord } from '../protocol/inspect.ts';
 import { SetupError } from '../setup-error.ts';
 import { readTextFile } from '../text-file.ts';
+import { checkProviders } from './providers.ts';
 import { type Config, configSchema, type Settings } from './schema.ts';
 import { VARIABLES } from './variables.ts';
 
@@ -29,6 +30,7 @@ export async function loadSettings(
   if (!checked.success) throw new SetupError(describe(checked.error.issues[0] as z.core.$ZodIssue, environment));
 
   const settings = checked.data;
+  checkProviders(settings);
   if (settings.redisUrl && !settings.jwtSecret) {
     throw new SetupError('JWT_SECRET is required when REDIS_URL is set, so that every node accepts the same tokens.');
   }

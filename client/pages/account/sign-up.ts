@@ -1,6 +1,7 @@
 import m from 'mithril';
 import { Button, Form, Link, navigate, type PageAttrs } from 'sparkgap/ui';
 import { heading } from '../../components/heading.ts';
+import { ProviderButtons } from '../../components/provider-buttons.ts';
 import { primus } from '../../primus.ts';
 import { explain, t } from '../../texts.ts';
 
@@ -30,6 +31,7 @@ export default {
           m(Button, { type: 'submit', class: 'primary', busy }, t('account.signUp')),
         ],
       }),
+      m(ProviderButtons, { next: attrs.props.next ?? '/' }),
       m('p.muted', `${t('account.beenHere')} `, m(Link, { href: '/signin' }, t('account.useYours'))),
     ]),
 } satisfies m.Component<PageAttrs<never, { next: string }>>;

@@ -42,7 +42,6 @@ test("one user's edits appear in another's window as they are typed, and none is
   await author.getByLabel('Content').fill('Typed offline');
   await author.goto('about:blank');
   isCutOff = false;
-  // The server does not know this browser's user, so the editor opens only after the takeover.
   await author.goBack();
   await reader.getByText('Typed offline').waitFor();
 
@@ -54,8 +53,5 @@ test("one user's edits appear in another's window as they are typed, and none is
   author.once('dialog', (dialog) => dialog.accept());
   await click(author, 'Delete');
   await reader.getByText('No articles yet').waitFor();
-  t.deepEqual(
-    problems.filter((problem) => !/status of 401/.test(problem)),
-    [],
-  );
+  t.deepEqual(problems, []);
 });

@@ -1,7 +1,7 @@
-import axe from 'axe-core';
 import { LAN_HOST, openPage } from '../support/chromium.ts';
 import { copyApp } from '../support/processes.ts';
 import { requires } from '../support/requires.ts';
+import { auditPage } from './audit.ts';
 
 const test = requires('chromium');
 
@@ -26,21 +26,7 @@ test('the production sample takes an author from signing up to deleting, accessi
     for (const [label, value] of Object.entries(values)) await page.getByLabel(label).fill(value);
     await button(action).click();
   }
-  /** Light on a desktop, and dark on a phone. */
-  async function audit() {
-    if (await page.evaluate('!window.axe')) await page.evaluate(axe.source);
-    for (const [colorScheme, width] of [
-      ['dark', 320],
-      ['light', 1200],
-    ]) {
-      await page.emulateMedia({ colorScheme, reducedMotion: 'reduce' });
-      await page.setViewportSize({ width, height: 800 });
-      const { violations } = await page.evaluate('axe.run({ resultTypes: ["violations"], preload: false })');
-      const found = violations.flatMap(({ id, nodes }) => nodes.map(({ html }) => `${id}: ${html}`));
-      t.deepEqual(found, [], `${page.url()} ${colorScheme}`);
-      t.true(await page.evaluate('document.documentElement.scrollWidth <= innerWidth'), `${page.url()} is too wide`);
-    }
-  }
+  const audit = () => auditPage(t, page);
 
   await open('/');
   await page.getByText('1 guest').waitFor();

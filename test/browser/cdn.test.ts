@@ -5,6 +5,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import express from 'express';
+import { COOKIE_PATH } from '../../framework/protocol/messages.ts';
 import { openPage } from '../support/chromium.ts';
 import { copyApp, tempFolder } from '../support/processes.ts';
 import { requires } from '../support/requires.ts';
@@ -27,7 +28,9 @@ async function startProxy(t) {
   const headersOf = ({ headers }) => ({ ...headers, host: `127.0.0.1:${proxy.port}` });
   const server = createServer((from, to) => {
     const options = { host: '127.0.0.1', port: proxy.port, path: pathOf(from), headers: headersOf(from) };
-    const forward = request(options, (reply) => reply.pipe(to.writeHead(reply.statusCode, reply.headers)));
+    const forward = request({ ...options, method: from.method }, (reply) =>
+      reply.pipe(to.writeHead(reply.statusCode, reply.headers)),
+    );
     from.pipe(forward.on('error', () => to.destroy()));
   }).on('upgrade', (from, socket) => {
     const app = connect(proxy.port, '127.0.0.1').on('error', () => socket.destroy());
@@ -92,14 +95,19 @@ test('under a prefix, the sample takes every asset from a CDN, within its budget
   proxy.strips = false;
   await open('/articles');
   await link('From afar').waitFor();
+  await page.getByRole('button', { name: /author/ }).waitFor();
+  t.like(await page.context().cookies(), [{ path: '/shop', httpOnly: true }]);
   t.deepEqual(problems, []);
-  const assets = fetched.filter(({ type, url }) => type !== 'document' && !url.startsWith('data:'));
+  const assets = fetched.filter(({ type, url }) => type !== 'document' && type !== 'fetch' && !url.startsWith('data:'));
   t.deepEqual(
     assets.filter(({ url }) => !url.startsWith(`http://${cdn}/files/`)),
     [],
   );
   for (const kind of ['script', 'stylesheet', 'font', 'image']) t.true(assets.some(({ type }) => type === kind));
-  t.deepEqual([...new Set(proxy.seen)].sort(), ['/shop', '/shop/articles', '/shop/primus'].sort());
+  t.deepEqual(
+    [...new Set(proxy.seen)].sort(),
+    ['/shop', '/shop/articles', '/shop/primus', `/shop${COOKIE_PATH}`].sort(),
+  );
 
   // The chunk stays gone, so the one reload does not help, and must not be followed by another.
   for (const name of await readdir(copy)) if (name.startsWith('detail-')) await rm(join(copy, name));

@@ -8,7 +8,7 @@ import {
   type SignedInUser,
   type Spark,
 } from 'sparkgap';
-import { holdingLookUps, User } from '../models/user.model.ts';
+import { User, type UserDocument } from '../models/user.model.ts';
 import type { DeleteInput, EmailInput, LoginInput, PasswordInput, ProfileInput } from '../schemas/profile.schema.ts';
 import { sendAccountMail, unchanged } from './account-mail.ts';
 import { limitMail } from './recovery.controller.ts';
@@ -39,10 +39,18 @@ export async function changePassword(spark: SignedIn, { data }: Message<Password
   const { accounts, mailedTokens } = spark.server;
   const before = await confirmed(spark, data.currentPassword);
   const change = { $set: { password: await hashPassword(data.password) }, $inc: { credentialsVersion: 1 } };
-  const session = await holdingLookUps(before.id, async () => {
-    const user = await User.findOneAndUpdate(unchanged(before), change, { returnDocument: 'after' }).orFail(overtaken);
-    return accounts.signIn(spark, user);
+  // The new login comes first, already at the next version, so that the caller is at no moment without a good one.
+  const next = User.hydrate({
+    ...(before as UserDocument).toObject(),
+    credentialsVersion: (before.credentialsVersion ?? 0) + 1,
   });
+  const session = await accounts.signIn(spark, next);
+  try {
+    await User.updateOne(unchanged(before), change).orFail(overtaken);
+  } catch (error) {
+    await accounts.signOut(spark);
+    throw error;
+  }
   await Promise.all([accounts.revoke(before, { except: accounts.loginOf(spark) }), mailedTokens.revoke(before)]);
   // An address that is not confirmed may be a stranger's.
   if (before.emailVerified) sendAccountMail(spark.server, { kind: 'password-changed', to: before.email });

@@ -41,22 +41,6 @@ const schema = new Schema(
 // One identity belongs to one user.
 schema.index({ 'providers.key': 1 }, { unique: true, partialFilterExpression: { 'providers.key': { $exists: true } } });
 
-const held = new Map<string, Promise<unknown>>();
-schema.post('findOne', async (user: { _id: unknown } | null) => {
-  await held.get(String(user?._id));
-});
-
-/**
- * Keeps this node's `findOne`s of a user waiting while `work` runs, so `work` must make none. Raising
- * `credentialsVersion` and signing in anew are two writes, and a socket checked between them would be signed out.
- */
-export function holdingLookUps<Result>(id: string, work: () => Promise<Result>): Promise<Result> {
-  const result = Promise.resolve(held.get(id)).then(work);
-  const over: Promise<unknown> = Promise.allSettled([result]).then(() => held.get(id) === over && held.delete(id));
-  held.set(id, over);
-  return result;
-}
-
 export const User = model('User', schema);
 
 export type UserDocument = HydratedDocumentFromSchema<typeof schema>;

@@ -210,7 +210,7 @@ export class Accounts {
   /** The version catches a sign-in that checked the old password just before the change, and finished after it. */
   async #vouchesFor(login: Login, user: SignedInUser): Promise<boolean> {
     const now = this.#clock.now();
-    const isCurrent = (login.version ?? 0) === (user.credentialsVersion ?? 0);
+    const isCurrent = (login.version ?? 0) >= (user.credentialsVersion ?? 0);
     if (login.user !== user.id || login.expires.getTime() <= now || !isCurrent) return false;
     if (now - login.lastSeen.getTime() > SEEN_EVERY) await this.#logins.seen(login._id, new Date(now));
     return true;

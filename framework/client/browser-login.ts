@@ -26,15 +26,16 @@ export class BrowserLogin {
   }
 
   /** Tabs share a login, so signing out reaches the others from the server. Only signing in needs telling. */
-  changed({ login, token }: Auth): void {
-    const isFirst = this.#isFirst;
+  changed({ login, token, reason }: Auth): void {
+    // The first login came from the cookie. A tab that was signed out from elsewhere must not clear a newer one.
+    const needsNoSync = this.#isFirst || (!token && reason !== 'request');
     this.#isFirst = false;
     if (login === this.#login) return;
     this.#login = login;
     const headers: Record<string, string> = token ? { Authorization: `Bearer ${token}` } : {};
-    // The first login came from the cookie. The page may be left at any moment, hence `keepalive`.
+    // The page may be left at any moment, hence `keepalive`.
     const sync = () =>
-      isFirst ||
+      needsNoSync ||
       fetch(this.#endpoint, { method: 'POST', headers, keepalive: true, signal: AbortSignal.timeout(COOKIE_WITHIN) });
     const tell = (): void => {
       if (this.pending === pending) this.pending = undefined;

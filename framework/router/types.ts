@@ -19,7 +19,7 @@ export interface SignedInUser {
   readonly id: string;
   /** What `requiresRole` looks at. */
   readonly roles?: readonly string[];
-  /** A login ends when this differs from what it was at the sign-in. */
+  /** A login ends when this is raised above what it was at the sign-in. */
   readonly credentialsVersion?: number;
 }
 

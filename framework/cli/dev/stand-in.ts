@@ -21,6 +21,8 @@ export class StandIn {
       response.writeHead(500, { 'Content-Type': 'text/html; charset=utf-8', Connection: 'close' });
       response.end(`<!doctype html><html lang="en"><title>Build error</title>${script}<pre>${text}</pre></html>`);
     });
+    // Once anything listens for upgrades, Node leaves their sockets open, and `close` would wait for them.
+    this.#server.on('upgrade', (_request, socket) => socket.destroy());
     stripPrefix(this.#server, basePath);
     this.listening = once(this.#server.listen({ host, port }), 'listening').then(
       () => (this.#server.address() as AddressInfo).port,

@@ -6,6 +6,7 @@ export { foldEmail, foldName } from './accounts/names.ts';
 export { hashPassword, verifyPassword } from './accounts/passwords.ts';
 export { networkOf, type RateLimits, type RateRule, rateLimit } from './accounts/rate-limits.ts';
 export type { Clock, Timer } from './clock.ts';
+export type { Migration } from './data/migrations/files.ts';
 export type { Access, ResourceOptions } from './data/resource/options.ts';
 export { resource } from './data/resource/resource.ts';
 export type { Audience, Audiences } from './live/audience.ts';

@@ -17,6 +17,7 @@ import { Cluster } from './cluster/cluster.ts';
 import { driverTap } from './data/changes/driver-tap.ts';
 import { connectDatabase, prepareModels } from './data/connect.ts';
 import { translateDataError } from './data/errors.ts';
+import { announceMigration, migrateAtStart } from './data/migrations/at-start.ts';
 import { mongooseSerialiser } from './data/secrets.ts';
 import { apiHandlers } from './http/api.ts';
 import { serveHealth } from './http/health.ts';
@@ -95,9 +96,10 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
 }
 
 async function start(options: ServerOptions, stops: Stop[]): Promise<Omit<Server, 'close'>> {
-  const { runtime, http, sockets, cluster } = await assemble(options, stops);
+  const { runtime, http, sockets, cluster, hasMigrated } = await assemble(options, stops, { migrate: true });
   if (options.database !== false) await prepareModels();
   await cluster.start();
+  if (hasMigrated) announceMigration();
   const listener = await listen(http, runtime.services.settings);
   stops.push(() => Promise.all([listener.close(), sockets.close()]));
   runtime.services.mail.start(listener.url);
@@ -105,6 +107,7 @@ async function start(options: ServerOptions, stops: Stop[]): Promise<Omit<Server
 }
 
 interface Assembly {
+  hasMigrated: boolean;
   runtime: Runtime;
   http: HttpServer;
   sockets: SocketServer;
@@ -112,7 +115,7 @@ interface Assembly {
 }
 
 /** Loads the app and joins its parts, short of listening. Adds to `stops` what must be undone, in reverse. */
-export async function assemble(options: ServerOptions, stops: Stop[]): Promise<Assembly> {
+export async function assemble(options: ServerOptions, stops: Stop[], { migrate = false } = {}): Promise<Assembly> {
   const { root = process.cwd(), clock = systemClock } = options;
   const settings = await loadSettings(root, options.settings, options.environment);
   const log = createLog(settings);
@@ -128,6 +131,8 @@ export async function assemble(options: ServerOptions, stops: Stop[]): Promise<A
   const tap = driverTap();
   const database = options.database === false ? undefined : await connectDatabase(settings, log);
   stops.push(() => database?.close());
+  // Before any model is imported, which is when Mongoose starts to build its indexes.
+  const hasMigrated = migrate && database !== undefined && (await migrateAtStart(settings, log));
   await logins.prepare();
   const mailedTokens = new MailedTokens(clock);
   if (database) await mailedTokens.prepare();
@@ -197,5 +202,5 @@ export async function assemble(options: ServerOptions, stops: Stop[]): Promise<A
   app.use('/api', api.rest);
   app.use(servePages(runtime));
   finish();
-  return { runtime, http, sockets, cluster };
+  return { hasMigrated, runtime, http, sockets, cluster };
 }

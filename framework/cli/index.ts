@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { SetupError } from '../setup-error.ts';
+import { withoutCredentials } from '../urls.ts';
 import type { Command, Invocation } from './command.ts';
 import { COMMANDS } from './commands.ts';
 import { exitWithError } from './exit.ts';
@@ -33,11 +34,14 @@ function unknown([first, second]: string[]): SetupError {
   );
 }
 
+/** A misplaced argument may be a database's URL. */
+const quoted = (value: string): string => JSON.stringify(value.includes('://') ? withoutCredentials(value) : value);
+
 function read(command: Command, args: string[]): Invocation {
   const { name, values = '', flags = {} } = command;
   if (args.length > 0 && !values && Object.keys(flags).length === 0) {
     throw new SetupError(
-      `"sparkgap ${name}" takes no arguments, but got ${JSON.stringify(args[0])}. Settings such as PORT go in the environment or in .env.`,
+      `"sparkgap ${name}" takes no arguments, but got ${quoted(args[0] as string)}. Settings such as PORT go in the environment or in .env.`,
     );
   }
   const misuse = (problem: string): SetupError => new SetupError(`${problem}. Usage: sparkgap ${usage(command)}`);
@@ -54,7 +58,7 @@ function read(command: Command, args: string[]): Invocation {
   const missing = expected.filter((value) => value.startsWith('<'))[parsed.positionals.length];
   const extra = values.includes('…') ? undefined : parsed.positionals[expected.length];
   if (missing) throw misuse(`${missing} is missing`);
-  if (extra !== undefined) throw misuse(`${JSON.stringify(extra)} is one argument too many`);
+  if (extra !== undefined) throw misuse(`${quoted(extra)} is one argument too many`);
   return { root: process.cwd(), values: parsed.positionals, flags: parsed.values };
 }
 

@@ -3,6 +3,8 @@ type Read = (text: string) => unknown;
 const text: Read = (value) => value;
 /** What is not a number stays text, for the schema to refuse by name. */
 const number: Read = (value) => (/^-?\d+$/.test(value) ? Number(value) : value);
+const onOrOff: Read = (value) =>
+  /^(true|yes|on|1)$/i.test(value) || (/^(false|no|off|0)$/i.test(value) ? false : value);
 const list: Read = (value) => value.split(/[\s,]+/).filter(Boolean);
 
 /** The environment variables, each with the setting that it overrides. */
@@ -14,6 +16,7 @@ export const VARIABLES: Record<string, [path: string, read: Read]> = {
   CDN_BASE: ['cdnBase', text],
   MONGO_URL: ['mongoUrl', text],
   DATA_DIR: ['dataDir', text],
+  MIGRATE_ON_START: ['migrateOnStart', onOrOff],
   REDIS_URL: ['redisUrl', text],
   REDIS_PREFIX: ['redisPrefix', text],
   SMTP_URL: ['smtpUrl', text],

@@ -1,0 +1,221 @@
+import { readdir, readFile, stat, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import test, { type ExecutionContext } from 'ava';
+import mongoose, { type mongo } from 'mongoose';
+import { testEnvironment } from 'sparkgap/testing';
+import { collectionsOf } from '../../framework/data/transfer/collections.ts';
+import { copyDatabase } from '../../framework/data/transfer/copy.ts';
+import { exportCollections } from '../../framework/data/transfer/export.ts';
+import { stringify } from '../../framework/data/transfer/extended-json.ts';
+import { importFiles, settleImport } from '../../framework/data/transfer/import.ts';
+import { Journal } from '../../framework/data/transfer/journal.ts';
+import { readDocuments } from '../../framework/data/transfer/read-documents.ts';
+import { findSources } from '../../framework/data/transfer/sources.ts';
+import { connectTarget } from '../../framework/data/transfer/target.ts';
+import { startEmbeddedDatabase } from '../../framework/embedded/index.ts';
+import { tempFolder } from '../support/processes.ts';
+
+const { BSON, MongoClient } = mongoose.mongo;
+
+const stops: (() => Promise<void>)[] = [];
+
+/** The first is always embedded. The second is TEST_MONGO_URL's server, where that is set. */
+async function server(outside: boolean) {
+  const { env, dispose } = await testEnvironment();
+  const dataDir = env.DATA_DIR as string;
+  const embedded = outside && env.MONGO_URL ? undefined : await startEmbeddedDatabase({ dataDir });
+  const client = await MongoClient.connect(embedded?.url ?? (env.MONGO_URL as string));
+  stops.push(async () => {
+    await client.close();
+    await embedded?.close();
+    await dispose();
+  });
+  return (t: ExecutionContext) => {
+    const db = client.db(`sparkgap_test_${new BSON.ObjectId()}`);
+    t.teardown(() => db.dropDatabase().then(() => undefined));
+    return db;
+  };
+}
+const [here, there] = await Promise.all([server(false), server(true)]);
+test.after.always(() => Promise.all(stops.map((stop) => stop())).then(() => undefined));
+
+const names = async (db: mongo.Db) => (await collectionsOf(db)).map(({ name }) => name);
+const stored = async (db: mongo.Db, name: string) =>
+  (await db.collection(name).find({}, { raw: true }).toArray()).map((raw) => Buffer.from(raw as never).toString('hex'));
+const numbered = (count: number) => Array.from({ length: count }, (_, n) => `{"_id":${n},"key":${n}}\n`).join('');
+
+async function read(t: ExecutionContext, content: string | Buffer) {
+  const path = join(await tempFolder(t), 'notes.json');
+  await writeFile(path, content);
+  const lines = [];
+  for await (const { fields } of readDocuments(path)) lines.push(stringify(fields));
+  return lines;
+}
+
+const EVERY_TYPE = new Map<string, unknown>([
+  ['_id', new BSON.ObjectId()],
+  ['numbers', [new BSON.Int32(1), new BSON.Double(1), BSON.Long.ONE, BSON.Long.MAX_VALUE, new BSON.Decimal128('1.50')]],
+  ['10', [-0, 1e21, 5e-324, 2 ** 63, Number.NaN, Number.NEGATIVE_INFINITY].map((value) => new BSON.Double(value))],
+  ['2', ['\ufeffZoë 😀 "\\\n\0\u2028', true, false, null, [], {}]],
+  ['dates', [new Date(-1), new Date(0), Object.assign(new Date(), { getTime: () => 2 ** 63 })]],
+  ['binary', [0, 2, 128].map((subType) => new BSON.Binary(Buffer.of(0, 255), subType))],
+  ['rare', [new BSON.UUID(), new BSON.BSONRegExp('a/b', 'ix'), new BSON.Timestamp({ t: 2 ** 32 - 1, i: 1 })]],
+  ['rarer', [new BSON.MinKey(), new BSON.MaxKey(), new BSON.BSONSymbol('s'), new BSON.Code('f')]],
+  ['scoped', new BSON.Code('f', { a: BSON.Long.ONE })],
+  ['reference', { $ref: 'a.b', $id: 1 }],
+  ['__proto__', new Map([['_bsontype', 'Long']])],
+]);
+const addEveryType = (db: mongo.Db, name: string) => db.command({ insert: name, documents: [EVERY_TYPE] });
+
+test('every type and the order of fields come back from an export byte for byte', async (t) => {
+  const [source, target, folder] = [here(t), there(t), await tempFolder(t)];
+  await addEveryType(source, 'a/b.c');
+  await source.createCollection('empty');
+  await exportCollections(source, folder);
+  t.deepEqual(await readdir(folder), ['a%2Fb.c.jsonl', 'empty.jsonl']);
+  const file = join(folder, 'a%2Fb.c.jsonl');
+  t.is((await stat(file)).mode & 0o077, 0);
+  t.regex(await readFile(file, 'utf8'), /\[\{"\$numberInt":"1"\},\{"\$numberDouble":"1.0"\},\{"\$numberLong":"1"\}/);
+
+  await importFiles(target, findSources([folder]));
+  t.deepEqual(await names(target), ['a/b.c', 'empty']);
+  t.deepEqual(await stored(target, 'a/b.c'), [Buffer.from(BSON.serialize(EVERY_TYPE)).toString('hex')]);
+  await t.throwsAsync(exportCollections(source, folder), { message: /exists.*--force/ });
+  await t.throwsAsync(exportCollections(source, folder, { collections: ['nope'] }), { message: /called "nope"/ });
+});
+
+test('an export that would not read back the same fails, and leaves no file', async (t) => {
+  const [db, folder] = [here(t), await tempFolder(t)];
+  await db.collection('a').insertOne({});
+  await db.command({ insert: 'b', documents: [{ _id: 7, inner: { $numberLong: '1' } }] });
+  await t.throwsAsync(exportCollections(db, folder), { message: /named \$numberLong, as 7 in b has/ });
+  t.deepEqual(await readdir(folder), []);
+});
+
+test('files are read as people save them', async (t) => {
+  const plain = '{"a":"Zoë 😀"}\n{"b":[true]}\n';
+  const utf16 = (text: string) => Buffer.from(text, 'utf16le');
+  const array = JSON.stringify([{ a: 'Zoë 😀' }, { b: [true] }], null, '\t');
+  const forms = [plain.trim(), `\ufeff${plain}`, plain.replaceAll('\n', '\r\n \r\n'), plain.replaceAll('\n', '\r')];
+  for (const form of [...forms, array, utf16(plain), utf16(`\ufeff${array}`), utf16(`\ufeff${plain}`).swap16()]) {
+    t.deepEqual(await read(t, form), plain.trim().split('\n'));
+  }
+  const long = JSON.stringify({ text: 'é\\😀'.repeat(100_000) });
+  t.deepEqual(await read(t, `[${long},${long}]`), [long, long]);
+});
+
+test('relaxed values keep their type and every digit', async (t) => {
+  t.deepEqual(await read(t, '{"a":-Infinity}'), ['{"a":{"$numberDouble":"-Infinity"}}']);
+  t.deepEqual(await read(t, '{"a":[1,1.0,9007199254740993,{"$date":"1970-01-01T01:00:00.5+01:00"}]}'), [
+    '{"a":[{"$numberInt":"1"},{"$numberDouble":"1.0"},{"$numberLong":"9007199254740993"},{"$date":{"$numberLong":"500"}}]}',
+  ]);
+});
+
+test('a bad line is named by its number and its cause', async (t) => {
+  const faults = {
+    '{"a":1': 'expected "," or "}", but found "{" on line 20002',
+    '{"a":"b}': 'no closing quote',
+    '{"a":1,"a":2}': 'appears twice',
+    '{"a":ObjectId("1")}': 'found "ObjectId"',
+    '{"a":9223372036854775808}': 'does not fit in 64 bits',
+    '{"a":{"$numberInt":"2147483648"}}': '32 bits',
+    '{"a":{"$numberDouble":"1,5"}}': 'not "1,5"',
+    '{"a":{"$date":"2023-02-30T00:00:00Z"}}': 'a real date',
+    '{"a":{"$date":"2023-02-01T00:00:00"}}': 'time zone',
+    '{"a":{"$binary":{"base64":"*","subType":"00"}}}': 'base64',
+    '{"a":{"$undefined":true}}': 'cannot write',
+    '{"a":"\\ud800"}': 'surrogate',
+    '{"a":"\xe9"}': 'neither UTF-8 nor UTF-16',
+    '42': 'expected a document',
+  };
+  for (const [line, cause] of Object.entries(faults)) {
+    const content = Buffer.from(`${'{}   \r\n\r\n'.repeat(10_000)}${line}\r\n{}\r\n`, 'latin1');
+    await t.throwsAsync(read(t, content), { message: (text) => text.includes('line 20001: ') && text.includes(cause) });
+  }
+  await t.throwsAsync(read(t, '[{},\n{}'), { message: /ends before the array/ });
+  await t.throwsAsync(read(t, '{}\n{"a":1'), { message: /line 2: the file ends/ });
+});
+
+test('a duplicate key in a later file takes out all that was added, and nothing else', async (t) => {
+  const db = there(t);
+  await db.collection('b').createIndex({ key: 1 }, { unique: true });
+  await db.command({ insert: 'b', documents: [{ _id: 'old', key: 'old' }] });
+  const before = await stored(db, 'b');
+  for (const last of ['{"_id":"old"}', '{"key":"old"}', '{"_id":5.0}', '{"_id":1100}']) {
+    const folder = await tempFolder(t, { 'a.json': '[{"x":1}]', 'b.jsonl': numbered(1200) + last });
+    await t.throwsAsync(importFiles(db, findSources([folder])), {
+      message: /b\.jsonl, line 1201: .*duplicate key.*Nothing was imported/,
+    });
+    t.deepEqual(await stored(db, 'b'), before);
+    t.deepEqual(await names(db), ['b']);
+  }
+});
+
+test('an import that is interrupted leaves nothing', async (t) => {
+  const [db, stop] = [there(t), new AbortController()];
+  const sources = findSources([await tempFolder(t, { 'a.jsonl': numbered(1200) })]);
+  await t.throwsAsync(importFiles(db, sources, { signal: stop.signal, progress: () => stop.abort() }), {
+    message: 'Interrupted. Nothing was imported.',
+  });
+  t.deepEqual(await names(db), []);
+});
+
+test('what a killed import left must be settled before the next', async (t) => {
+  const db = there(t);
+  await new Journal(db).willAdd('a', ['added', 'not yet']);
+  await db.command({ insert: 'a', documents: [{ _id: 'old' }, { _id: 'added' }] });
+  const sources = findSources([await tempFolder(t, { 'a.jsonl': '{"_id":"added"}' })]);
+  await t.throwsAsync(importFiles(db, sources), { message: /cut off.*--undo/ });
+  t.is(await settleImport(db, 'undo'), 1);
+  t.deepEqual(await importFiles(db, sources), new Map([['a', 1]]));
+});
+
+test('large documents are sent in batches that fit, and one too large is named', async (t) => {
+  const line = (size: number) => `{"text":"${'x'.repeat(size * 2 ** 20)}"}\n`;
+  const folder = await tempFolder(t, { 'a.json': line(9).repeat(2), 'b.json': line(16) });
+  const db = there(t);
+  await t.throwsAsync(importFiles(db, findSources([join(folder, 'b.json')])), { message: /line 1: .*16 MiB/ });
+  t.deepEqual(await importFiles(db, findSources([join(folder, 'a.json')])), new Map([['a', 2]]));
+});
+
+test('a copy has every collection, document and index, and is not made twice', async (t) => {
+  const [source, target] = [here(t), there(t)];
+  await addEveryType(source, 'types');
+  await source.createCollection('empty');
+  const notes = source.collection('notes');
+  await notes.insertMany(Array.from({ length: 1200 }, (_, n) => ({ n })));
+  await notes.createIndex({ n: -1 }, { unique: true, name: 'by n', partialFilterExpression: { n: { $gt: 5 } } });
+  await notes.createIndex({ at: 1 }, { expireAfterSeconds: 60, sparse: true });
+  await notes.createIndex(new Map<string, 1>().set('z', 1).set('0', 1));
+  const steps: string[] = [];
+  await copyDatabase(source, target, { progress: (...step) => steps.push(step.join()) });
+
+  t.deepEqual(steps, ['notes,1000,1200', 'notes,1200,1200', 'types,1,1']);
+  t.deepEqual(await names(target), ['empty', 'notes', 'types']);
+  for (const name of ['notes', 'types']) t.deepEqual(await stored(target, name), await stored(source, name));
+  t.deepEqual(await target.collection('notes').indexes(), await notes.indexes());
+  await t.throwsAsync(copyDatabase(source, target), { message: /is not empty: it has empty, notes, types/ });
+  await t.throwsAsync(copyDatabase(source, source), { message: /the database that the app uses now/ });
+  t.is(await target.collection('notes').countDocuments(), 1200);
+});
+
+test('a copy whose source grew meanwhile fails, and empties the target', async (t) => {
+  const [source, target] = [here(t), there(t)];
+  await source.collection('a').insertOne({});
+  const command = target.command.bind(target);
+  await source.collection('b').insertOne({});
+  target.command = async (...values) => {
+    await source.collection('a').insertOne({});
+    return command(...values);
+  };
+  await t.throwsAsync(copyDatabase(source, target), { message: /at a: it had 2 documents and now has 3.*again/ });
+  t.deepEqual(await names(target), []);
+});
+
+test('no error about the target holds its password', async (t) => {
+  const socket = encodeURIComponent(join(await tempFolder(t), 'none.sock'));
+  for (const password of ['hunter2', 'a@hunter2', 'hunter2/a', 'hunter2?a', 'hunter2%']) {
+    const url = `mongodb://user:${password}@${socket}/notes?serverSelectionTimeoutMS=50`;
+    t.notRegex((await t.throwsAsync(connectTarget(url), { name: 'SetupError' })).message, /hunter2/);
+  }
+});

@@ -89,6 +89,19 @@ test('values sort in BSON order across types, with an index and without', async 
 
 const MATCHES = [
   [
+    'an ObjectId equals another with its bytes',
+    { a: new ObjectId('a'.repeat(24)) },
+    [new ObjectId('a'.repeat(24))],
+    ['a'.repeat(24)],
+  ],
+  ['$bitsAllSet extends the sign', { a: { $bitsAllSet: [1, 70] } }, [-1, [-2]], [2, -3, -1.5, '2']],
+  [
+    '$bitsAnyClear reads binary data',
+    { a: { $bitsAnyClear: 0x101 } },
+    [new Binary([1]), 1],
+    [new Binary([1, 1]), 257, null],
+  ],
+  [
     'numbers are equal across types',
     { a: 5 },
     [5, new Double(5), Long.fromNumber(5), decimal('5.00'), [4, 5]],
@@ -236,11 +249,11 @@ const REFUSED = {
   $text: (c) => c.findOne({ $text: { $search: 'a' } }),
   $where: (c) => c.findOne({ $where: 'true' }),
   $near: (c) => c.findOne({ a: { $near: [0, 0] } }),
-  collation: (c) => c.findOne({}, { collation: { locale: 'en' } }),
+  backwards: (c) => c.findOne({}, { collation: { locale: 'fr', backwards: true } }),
   tailable: (c) => c.find({}, { tailable: true }).next(),
   '\\h': (c) => c.findOne({ a: { $regex: '\\h' } }),
   $frob: (c) => c.updateOne({}, { $frob: {} }),
-  $out: (c) => c.aggregate([{ $out: 'other' }]).next(),
+  $bucketAuto: (c) => c.aggregate([{ $bucketAuto: {} }]).next(),
   $function: (c) => c.aggregate([{ $project: { a: { $function: {} } } }]).next(),
   $stdDevPop: (c) => c.aggregate([{ $group: { _id: 1, a: { $stdDevPop: 1 } } }]).next(),
   timezone: (c) => c.aggregate([{ $set: { a: { $dateToString: { date: '$a', timezone: '+01' } } } }]).next(),

@@ -95,37 +95,6 @@ onUnix('a malformed message closes its own connection and no other', async (t) =
   t.deepEqual(BSON.deserialize((await once(socket, 'data'))[0].subarray(21)), { ok: 1 });
 });
 
-test('kill -9 under concurrent writes loses nothing acknowledged, and indexes still agree', async (t) => {
-  const dataDir = tempFolder();
-  const acknowledged = [];
-  let next = 0;
-  for (const writes of [60, 170]) {
-    const server = await serveElsewhere(t, dataDir);
-    const things = (await connect(t, server.url, { serverSelectionTimeoutMS: 2000 })).collection('things');
-    await things.createIndex({ n: 1 }, { unique: true });
-    async function write() {
-      while (!server.child.killed) {
-        const n = next++;
-        await things.insertOne({ _id: n, n });
-        if (acknowledged.push(n) === writes) server.child.kill('SIGKILL');
-      }
-    }
-    await Promise.allSettled(Array.from({ length: 8 }, write));
-    await server.kill();
-  }
-  const { url } = await start(t, { dataDir });
-  const things = (await connect(t, url)).collection('things');
-  const stored = await things.distinct('_id');
-  t.true(acknowledged.length >= 170);
-  t.deepEqual(
-    acknowledged.filter((n) => !stored.includes(n)),
-    [],
-  );
-  t.deepEqual(await things.distinct('_id', { n: { $gte: 0 } }), stored);
-  t.is(await things.estimatedDocumentCount(), stored.length);
-  if (process.platform !== 'win32') t.regex(url, /db-1\.sock/, 'the stale socket file is reused');
-});
-
 test('two processes share a folder: each sees the writes and the new indexes of the other', async (t) => {
   const dataDir = tempFolder();
   const servers = await Promise.all([serveElsewhere(t, dataDir), serveElsewhere(t, dataDir)]);

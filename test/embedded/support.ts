@@ -53,10 +53,15 @@ export function exact(value) {
   return BSON.EJSON.stringify(value, { relaxed: false });
 }
 
+const script = fileURLToPath(new URL('./serve.ts', import.meta.url));
+
 /** Serves a folder from another process. `launcher` is a command to run Node through. */
-export async function serveElsewhere(t, dataDir, { launcher = [], entry = '' } = {}) {
-  const script = fileURLToPath(new URL('./serve.ts', import.meta.url));
-  const [command, ...args] = [...launcher, process.execPath, '--import=tsx', script, dataDir, entry];
+export async function serveElsewhere(
+  t,
+  dataDir,
+  { launcher = [], entry = '', program = ['--import=tsx', script] } = {},
+) {
+  const [command, ...args] = [...launcher, process.execPath, ...program, dataDir, entry];
   const child = spawn(command, args);
   const exited = once(child, 'close');
   let stderr = '';

@@ -43,6 +43,7 @@ const UPDATES = [
     { $push: { a: { $each: [1, 3, 2], $sort: -1, $slice: 2 } } },
     { a: [3, 2] },
   ],
+  ['a plain $push rejects null', { a: null }, { $push: { a: 1 } }, 2],
   ['$push takes a position', { a: [1, 2] }, { $push: { a: { $each: [9], $position: -1 } } }, { a: [1, 9, 2] }],
   [
     '$addToSet keeps old repeats and adds none',

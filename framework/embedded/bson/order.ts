@@ -65,16 +65,6 @@ export function compare(a: Maybe, b: Maybe): number {
   return compareKeys(keyOf(a === undefined ? UNDEFINED : a), keyOf(b === undefined ? UNDEFINED : b));
 }
 
-/** The values without repeats, in their first order. */
-export function distinct(values: Iterable<Value>): Value[] {
-  const seen: Map<string, Value> = new Map();
-  for (const value of values) {
-    const key: string = keyOf(value);
-    if (!seen.has(key)) seen.set(key, value);
-  }
-  return [...seen.values()];
-}
-
 function bodyOf(value: Value): string {
   if (typeof value === 'string') return textKey(value);
   if (typeof value === 'number' || value instanceof Double) return `${doubleKey(toNumber(value))}\x02`;

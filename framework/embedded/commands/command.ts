@@ -1,3 +1,4 @@
+import { type Collation, parseCollation } from '../bson/collation.ts';
 import type { Fields } from '../bson/fields.ts';
 import type { Doc } from '../bson/values.ts';
 import { compileVariables } from '../query/expression.ts';
@@ -19,7 +20,7 @@ export interface Command {
   /** The options it understands, besides those that every command takes. */
   options: readonly string[];
   /** A command that writes runs inside a transaction, and is answered after the commit. */
-  writes?: boolean;
+  writes?: boolean | ((options: Fields) => boolean);
   run(request: Request): Doc;
 }
 
@@ -28,8 +29,13 @@ export function targetOf({ database, name, options }: Request): string {
   return namespaceOf(database, options.string(name));
 }
 
-export function scopeOf({ options }: Request): Scope {
-  const variables = compileVariables(options.doc('let'), newScope());
+/** The command's variables, with the collation of the statement, or else that of the collection. */
+export function scopeOf(request: Request, statement: Fields = request.options): Scope {
+  const collation: Collation = parseCollation(
+    statement.get('collation'),
+    request.catalog.find(targetOf(request))?.collation,
+  );
+  const variables = compileVariables(request.options.doc('let'), newScope(collation));
   variables.bind(new Map());
   return variables.scope;
 }

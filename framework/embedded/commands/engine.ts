@@ -7,6 +7,7 @@ import { removeExpired } from '../storage/expiry.ts';
 import type { Store } from '../storage/store.ts';
 import type { Command } from './command.ts';
 import { Cursors } from './cursors.ts';
+import { explain } from './explain.ts';
 import { READ_COMMANDS } from './read.ts';
 import { SCHEMA_COMMANDS } from './schema.ts';
 import { WRITE_COMMANDS } from './write.ts';
@@ -37,6 +38,7 @@ const COMMANDS: ReadonlyMap<string, Command> = new Map(
     ...READ_COMMANDS,
     ...WRITE_COMMANDS,
     ...SCHEMA_COMMANDS,
+    explain,
     ping: acknowledge,
     endSessions: acknowledge,
     buildInfo,
@@ -78,7 +80,7 @@ export class Engine {
         store.deadline = Number.POSITIVE_INFINITY;
       }
     };
-    if (command.writes) return store.write(execute);
+    if (typeof command.writes === 'function' ? command.writes(options) : command.writes) return store.write(execute);
     store.refresh();
     return execute();
   }

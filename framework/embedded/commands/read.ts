@@ -1,20 +1,21 @@
 import { encode, encodeDocument } from '../bson/codec.ts';
 import { asInteger, Fields } from '../bson/fields.ts';
-import { compare, distinct } from '../bson/order.ts';
+import { ValueSet } from '../bson/value-set.ts';
 import { type Doc, doc, firstKey, type Maybe, type Value } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
 import { fieldPath, leavesAt } from '../query/paths.ts';
 import { compileAggregation, type Finder, type Query } from '../query/pipeline.ts';
 import { compileProjection, type Projection } from '../query/project.ts';
+import type { Scope } from '../query/scope.ts';
 import { parseSort } from '../query/sort.ts';
 import { map } from '../query/streams.ts';
 import { namespaceOf } from '../storage/catalog.ts';
 import type { Collection, Row } from '../storage/collection.ts';
-import type { Plan } from '../storage/planner.ts';
 import { type Selection, select } from '../storage/select.ts';
 import { type Command, type Request, scopeOf, targetOf } from './command.ts';
+import { outputStage, writeOutput } from './output.ts';
 
-const FIND_OPTIONS: readonly string[] = [
+export const FIND_OPTIONS: readonly string[] = [
   'filter',
   'sort',
   'projection',
@@ -25,12 +26,14 @@ const FIND_OPTIONS: readonly string[] = [
   'batchSize',
   'singleBatch',
   'allowDiskUse',
+  'collation',
 ];
 
-function queryOf(request: Request, options: Fields, filterName: string): Query {
+export function queryOf(request: Request, filterName: string): Query {
+  const { options } = request;
   return {
     filter: options.doc(filterName),
-    scope: scopeOf({ ...request, options }),
+    scope: scopeOf(request),
     sort: parseSort(options.doc('sort')),
     skip: options.count('skip'),
     limit: options.count('limit') || undefined,
@@ -57,7 +60,7 @@ function survivalCheck(
 function find(request: Request): Doc {
   const { options, catalog, cursors } = request;
   const namespace: string = targetOf(request);
-  const query: Query = queryOf(request, options, 'filter');
+  const query: Query = queryOf(request, 'filter');
   const project: Projection = compileProjection(options.doc('projection'), query.scope, query.filter);
   const collection: Collection | undefined = catalog.find(namespace);
   const selection: Selection = select(collection, query, options.get('hint'));
@@ -97,26 +100,29 @@ function aggregate(request: Request): Doc {
   const batchSize: number | undefined = new Fields(options.required('cursor'), 'cursor', ['batchSize']).count(
     'batchSize',
   );
+  const scope: Scope = scopeOf(request);
   if (countsEverything(pipeline) && options.get('hint') === undefined) {
     const n: number = catalog.find(targetOf(request))?.count ?? 0;
     return cursors.open(targetOf(request), n > 0 ? [doc({ _id: 1, n })] : [], { batchSize });
   }
+  const output: Doc | undefined = outputStage(pipeline);
   const documents: Iterable<Doc> = compileAggregation(
     options.string('aggregate'),
-    pipeline,
-    scopeOf(request),
+    output ? pipeline.slice(0, -1) : pipeline,
+    scope,
     finder,
   )();
-  return cursors.open(targetOf(request), documents, { batchSize, check });
+  if (output) writeOutput(request, output, [...documents]);
+  return cursors.open(targetOf(request), output ? [] : documents, { batchSize, check });
 }
 
 function matching(request: Request): Iterable<Row> {
   const { catalog, options } = request;
-  return select(catalog.find(targetOf(request)), queryOf(request, options, 'query'), options.get('hint')).rows;
+  return select(catalog.find(targetOf(request)), queryOf(request, 'query'), options.get('hint')).rows;
 }
 
 function count(request: Request): Doc {
-  if (['query', 'skip', 'limit', 'hint'].every((name) => request.options.get(name) === undefined)) {
+  if (['query', 'skip', 'limit', 'hint', 'collation'].every((name) => request.options.get(name) === undefined)) {
     return doc({ n: request.catalog.find(targetOf(request))?.count ?? 0 });
   }
   let n: number = 0;
@@ -131,7 +137,8 @@ function distinctValues(request: Request): Doc {
       yield* leavesAt(document, parts).flatMap((leaf) => (leaf === undefined ? [] : leaf));
     }
   }
-  const reply: Doc = doc({ values: distinct(values()).sort(compare) });
+  const { collation } = scopeOf(request);
+  const reply: Doc = doc({ values: new ValueSet(collation, values()).values.sort(collation.compare) });
   encodeDocument(reply);
   return reply;
 }
@@ -151,36 +158,19 @@ function killCursors({ options, cursors }: Request): Doc {
   });
 }
 
-/** Shows which index a find would use, in the outline of MongoDB's "queryPlanner" section. */
-function explain(request: Request): Doc {
-  const command: Doc = request.options.doc('explain');
-  if (firstKey(command) !== 'find') throw unsupported(`explain of ${firstKey(command)}`);
-  const verbosity: Value = request.options.get('verbosity') ?? 'allPlansExecution';
-  if (verbosity !== 'queryPlanner')
-    throw unsupported(`explain with the verbosity "${verbosity}" (it has "queryPlanner")`);
-  const options: Fields = new Fields(command, 'find', ['find', ...FIND_OPTIONS]);
-  const namespace: string = namespaceOf(request.database, options.string('find'));
-  const query: Query = queryOf(request, options, 'filter');
-  const { plans } = select(request.catalog.find(namespace), query, options.get('hint'));
-  const scans: Doc[] = (plans ?? []).map(({ index, reverse }: Plan) =>
-    doc({ stage: 'IXSCAN', indexName: index.name, keyPattern: index.key, direction: reverse ? 'backward' : 'forward' }),
-  );
-  const inputStage: Maybe = scans.length > 1 ? doc({ stage: 'OR', inputStages: scans }) : scans[0];
-  const read: Doc = doc({ stage: inputStage ? 'FETCH' : 'COLLSCAN', inputStage });
-  const winningPlan: Doc = query.sort?.length && !plans?.[0]?.sorted ? doc({ stage: 'SORT', inputStage: read }) : read;
-  return doc({ queryPlanner: doc({ namespace, winningPlan }) });
-}
-
 export const READ_COMMANDS: Readonly<Record<string, Command>> = {
   find: { options: FIND_OPTIONS, run: find },
-  aggregate: { options: ['pipeline', 'cursor', 'hint', 'let', 'allowDiskUse'], run: aggregate },
-  count: { options: ['query', 'skip', 'limit', 'hint'], run: count },
-  distinct: { options: ['key', 'query', 'hint'], run: distinctValues },
+  aggregate: {
+    options: ['pipeline', 'cursor', 'hint', 'let', 'allowDiskUse', 'collation', 'bypassDocumentValidation'],
+    writes: (options) => !!outputStage(options.array('pipeline')),
+    run: aggregate,
+  },
+  count: { options: ['query', 'skip', 'limit', 'hint', 'collation'], run: count },
+  distinct: { options: ['key', 'query', 'hint', 'collation'], run: distinctValues },
   getMore: {
     options: ['collection', 'batchSize'],
     run: ({ options, cursors }) =>
       cursors.more(cursorId(options.get('getMore')), options.count('batchSize') || Number.POSITIVE_INFINITY),
   },
   killCursors: { options: ['cursors'], run: killCursors },
-  explain: { options: ['verbosity'], run: explain },
 };

@@ -1,3 +1,4 @@
+import { type Collation, parseCollation, SIMPLE, sameCollation } from '../bson/collation.ts';
 import { Fields } from '../bson/fields.ts';
 import { compare } from '../bson/order.ts';
 import { type Doc, doc, show, type Value } from '../bson/values.ts';
@@ -19,8 +20,44 @@ function existing({ catalog }: Request, namespace: string): Collection {
 
 function create(request: Request): Doc {
   if (request.options.flag('capped')) throw unsupported('capped collections');
-  request.catalog.findOrCreate(targetOf(request));
+  const collation: Collation = parseCollation(request.options.get('collation'));
+  if (!sameCollation(request.catalog.findOrCreate(targetOf(request), collation).collation, collation)) {
+    throw new DbError('NamespaceExists', `${targetOf(request)} already exists, with another collation`);
+  }
   return doc();
+}
+
+/** Hides an index or changes how long it keeps documents. */
+function collMod(request: Request): Doc {
+  const collection: Collection = existing(request, targetOf(request));
+  if (request.options.get('index') === undefined) return doc();
+  const changes: Fields = new Fields(request.options.get('index'), 'collMod.index', [
+    'name',
+    'keyPattern',
+    'hidden',
+    'expireAfterSeconds',
+  ]);
+  const given = (...names: string[]): string[] => names.filter((name) => changes.get(name) !== undefined);
+  const [[by, alsoBy], changed] = [given('name', 'keyPattern'), given('hidden', 'expireAfterSeconds')];
+  if (!by || alsoBy || changed.length === 0) {
+    throw new DbError(
+      'InvalidOptions',
+      'collMod.index needs either name or keyPattern, and hidden or expireAfterSeconds',
+    );
+  }
+  const index: Index = indexNamed(collection, by === 'name' ? changes.string(by) : changes.doc(by));
+  if (index.name === ID_INDEX) throw new DbError('BadValue', 'The _id index cannot be changed');
+  const description: Doc = new Map(index.description);
+  for (const name of changed) description.set(name, changes.required(name));
+  collection.redescribe(index, parseIndexSpec(description));
+  return doc();
+}
+
+function indexNamed({ indexes }: Collection, wanted: Value): Index {
+  const [index, another] = indexes.filter(({ name, key }) => name === wanted || compare(key, wanted) === 0);
+  if (!index) throw new DbError('IndexNotFound', `index not found: ${show(wanted)}`);
+  if (another) throw new DbError(181, `Several indexes have the key ${show(wanted)}; give the name of one`);
+  return index;
 }
 
 function drop(request: Request): Doc {
@@ -57,12 +94,18 @@ function listing({ options, cursors }: Request, namespace: string, documents: Do
 
 function listCollections(request: Request): Doc {
   const { catalog, database, options } = request;
-  const details = options.flag('nameOnly')
-    ? {}
-    : { options: doc(), info: doc({ readOnly: false }), idIndex: doc({ v: 2, key: doc({ _id: 1 }), name: ID_INDEX }) };
+  const details = (namespace: string) => {
+    if (options.flag('nameOnly')) return {};
+    const { collation, indexes } = existing(request, namespace);
+    return {
+      options: doc({ collation: collation.description }),
+      info: doc({ readOnly: false }),
+      idIndex: indexes[0]?.description,
+    };
+  };
   const all: Doc[] = catalog
     .namespaces(database)
-    .map((namespace) => doc({ name: namespace.slice(database.length + 1), type: 'collection', ...details }));
+    .map((namespace) => doc({ name: namespace.slice(database.length + 1), type: 'collection', ...details(namespace) }));
   return listing(request, `${database}.$cmd.listCollections`, all.filter(compileFilter(options.doc('filter'))));
 }
 
@@ -73,12 +116,16 @@ function listDatabases({ catalog, options }: Request): Doc {
 
 /** Whether the index is there already. One that is nearly the same is an error, as in MongoDB. */
 function isPresent(collection: Collection, spec: IndexSpec): boolean {
-  if (compare(spec.key, doc({ _id: 1 })) === 0) return true;
-  const identity = ({ key, unique, sparse, partial }: IndexSpec): Value => [
+  if (compare(spec.key, doc({ _id: 1 })) === 0) {
+    if (sameCollation(spec.collation, collection.collation)) return true;
+    throw new DbError('BadValue', 'The _id index must have the collation of its collection');
+  }
+  const identity = ({ key, unique, sparse, partial, collation }: IndexSpec): Value => [
     key,
     unique,
     sparse,
     partial?.filter ?? null,
+    collation.description ?? null,
   ];
   const twin: Index | undefined = collection.indexes.find((index) => compare(identity(index), identity(spec)) === 0);
   if (twin?.name === spec.name && twin.expireAfterSeconds === spec.expireAfterSeconds) return true;
@@ -98,7 +145,8 @@ function isPresent(collection: Collection, spec: IndexSpec): boolean {
 }
 
 function createIndexes(request: Request): Doc {
-  const specs: IndexSpec[] = request.options.array('indexes').map(parseIndexSpec);
+  const inherited: Collation = request.catalog.find(targetOf(request))?.collation ?? SIMPLE;
+  const specs: IndexSpec[] = request.options.array('indexes').map((spec) => parseIndexSpec(spec, inherited));
   if (specs.length === 0) throw new DbError('BadValue', 'Must specify at least one index to create');
   const createdCollectionAutomatically: boolean = !request.catalog.find(targetOf(request));
   const collection: Collection = request.catalog.findOrCreate(targetOf(request));
@@ -118,11 +166,7 @@ function dropIndexes(request: Request): Doc {
   const which: Value = request.options.required('index');
   const all: string[] = collection.indexes.map(({ name }) => name).filter((name) => name !== ID_INDEX);
   for (const wanted of which === '*' ? all : Array.isArray(which) ? which : [which]) {
-    const [index, another] = collection.indexes.filter(
-      ({ name, key }) => name === wanted || compare(key, wanted) === 0,
-    );
-    if (!index) throw new DbError('IndexNotFound', `index not found: ${show(wanted)}`);
-    if (another) throw new DbError(181, `Several indexes have the key ${show(wanted)}; name the one to drop`);
+    const index: Index = indexNamed(collection, wanted);
     if (index.name === ID_INDEX) throw new DbError('InvalidOptions', 'cannot drop _id index');
     collection.dropIndex(index);
   }
@@ -139,7 +183,8 @@ function listIndexes(request: Request): Doc {
 }
 
 export const SCHEMA_COMMANDS: Readonly<Record<string, Command>> = {
-  create: { writes: true, options: ['capped'], run: create },
+  create: { writes: true, options: ['capped', 'collation'], run: create },
+  collMod: { writes: true, options: ['index'], run: collMod },
   drop: { writes: true, options: [], run: drop },
   dropDatabase: { writes: true, options: [], run: dropDatabase },
   renameCollection: { writes: true, options: ['to', 'dropTarget'], run: renameCollection },

@@ -61,12 +61,12 @@ function insert(request: Request): Doc {
 function update(request: Request): Doc {
   const { catalog, options } = request;
   const namespace: string = targetOf(request);
-  const scope: Scope = scopeOf(request);
-  const allowed: string[] = ['q', 'u', 'multi', 'upsert', 'arrayFilters', 'hint', 'sort'];
+  const allowed: string[] = ['q', 'u', 'multi', 'upsert', 'arrayFilters', 'hint', 'sort', 'collation'];
   const statements: Fields[] = options.array('updates').map((statement) => new Fields(statement, 'update', allowed));
   const upserted: Doc[] = [];
   let [n, nModified] = [0, 0];
   const writeErrors: Maybe = runStatements(request, statements, (statement, index) => {
+    const scope: Scope = scopeOf(request, statement);
     const filter: Doc = asDoc(statement.required('q'), 'The filter');
     const change: Update = compileUpdate(statement.required('u'), filter, statement.array('arrayFilters'), scope);
     const multi: boolean = statement.flag('multi');
@@ -89,15 +89,18 @@ function update(request: Request): Doc {
 
 function remove(request: Request): Doc {
   const namespace: string = targetOf(request);
-  const scope: Scope = scopeOf(request);
   const statements: Fields[] = request.options
     .array('deletes')
-    .map((statement) => new Fields(statement, 'delete', ['q', 'limit', 'hint']));
+    .map((statement) => new Fields(statement, 'delete', ['q', 'limit', 'hint', 'collation']));
   let n: number = 0;
   const writeErrors: Maybe = runStatements(request, statements, (statement) => {
     const limit: number | undefined = statement.count('limit');
     if (limit !== 0 && limit !== 1) throw new DbError('FailedToParse', 'The limit of a delete must be 0 or 1');
-    const query: Query = { filter: asDoc(statement.required('q'), 'The filter'), scope, limit: limit || undefined };
+    const query: Query = {
+      filter: asDoc(statement.required('q'), 'The filter'),
+      scope: scopeOf(request, statement),
+      limit: limit || undefined,
+    };
     n += forMatches(request.catalog.find(namespace), query, statement.get('hint'), (row, collection) =>
       collection.remove(row),
     );
@@ -151,6 +154,7 @@ export const WRITE_COMMANDS: Readonly<Record<string, Command>> = {
       'fields',
       'arrayFilters',
       'hint',
+      'collation',
       'let',
       'bypassDocumentValidation',
     ],

@@ -1,6 +1,7 @@
+import type { Collation } from '../bson/collation.ts';
 import { asDoc } from '../bson/fields.ts';
 import { calculate, isNumeric, toNumber } from '../bson/numbers.ts';
-import { compare, distinct } from '../bson/order.ts';
+import { ValueSet } from '../bson/value-set.ts';
 import { type Doc, Double, isNullish, type Maybe, Raw, type Value } from '../bson/values.ts';
 import { unsupported } from '../errors.ts';
 
@@ -51,7 +52,7 @@ function fold(step: (held: Maybe, value: Maybe) => Maybe): Accumulator {
   };
 }
 
-function extreme(sign: number): Accumulator {
+function extreme(sign: number, { compare }: Collation): Accumulator {
   return fold((held, value) =>
     !isNullish(value) && (held === undefined || compare(value, held) === sign) ? value : held,
   );
@@ -66,14 +67,17 @@ function merge(items: Value[]): Doc {
   return new Map(items.flatMap((item) => (item === null ? [] : [...asDoc(item, 'Each input of $mergeObjects')])));
 }
 
-export const ACCUMULATORS: ReadonlyMap<string, () => Accumulator> = new Map<string, () => Accumulator>([
+export const ACCUMULATORS: ReadonlyMap<string, (collation: Collation) => Accumulator> = new Map<
+  string,
+  (collation: Collation) => Accumulator
+>([
   ['$sum', () => new Sum()],
   ['$avg', () => new Average()],
-  ['$min', () => extreme(-1)],
-  ['$max', () => extreme(1)],
+  ['$min', (collation) => extreme(-1, collation)],
+  ['$max', (collation) => extreme(1, collation)],
   ['$first', () => fold((held, value) => (held === undefined ? (value ?? null) : held))],
   ['$last', () => fold((_, value) => value)],
   ['$push', () => gather((items) => items)],
-  ['$addToSet', () => gather(distinct)],
+  ['$addToSet', (collation) => gather((items) => new ValueSet(collation, items).values)],
   ['$mergeObjects', () => gather(merge)],
 ]);

@@ -10,12 +10,24 @@ interface DatePart {
   read(date: Date): number;
 }
 
+function dayOfYear(date: Date): number {
+  return (date.getTime() - new Date(date).setUTCMonth(0, 1)) / 86_400_000 + 1;
+}
+
 /** All in UTC. */
 export const DATE_PARTS: readonly DatePart[] = [
   { operator: '$year', letter: 'Y', width: 4, read: (date) => date.getUTCFullYear() },
   { operator: '$month', letter: 'm', width: 2, read: (date) => date.getUTCMonth() + 1 },
   { operator: '$dayOfMonth', letter: 'd', width: 2, read: (date) => date.getUTCDate() },
   { operator: '$dayOfWeek', read: (date) => date.getUTCDay() + 1 },
+  { operator: '$isoDayOfWeek', letter: 'u', read: (date) => date.getUTCDay() || 7 },
+  { operator: '$dayOfYear', letter: 'j', width: 3, read: dayOfYear },
+  {
+    operator: '$week',
+    letter: 'U',
+    width: 2,
+    read: (date) => Math.floor((dayOfYear(date) + 6 - date.getUTCDay()) / 7),
+  },
   { operator: '$hour', letter: 'H', width: 2, read: (date) => date.getUTCHours() },
   { operator: '$minute', letter: 'M', width: 2, read: (date) => date.getUTCMinutes() },
   { operator: '$second', letter: 'S', width: 2, read: (date) => date.getUTCSeconds() },

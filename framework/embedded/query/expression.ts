@@ -3,9 +3,11 @@ import { isTruthy } from '../bson/numbers.ts';
 import { type Doc, firstKey, isDoc, isNullish, type Maybe, type Value } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
 import { formatDate } from './calendar.ts';
-import { FUNCTIONS, type Signature } from './functions.ts';
+import { FUNCTIONS } from './functions.ts';
 import { fieldPath, isOperator } from './paths.ts';
 import { declare, type Expression, type Scope, type Variable } from './scope.ts';
+import type { Signature } from './signature.ts';
+import { NAMED_FUNCTIONS } from './text-functions.ts';
 
 /** Compiles an aggregation expression. An unknown operator fails here, before any document is read. */
 export function compileExpression(spec: Value, scope: Scope): Expression {
@@ -40,7 +42,7 @@ function compileReference(reference: string, scope: Scope): Expression {
     reference.startsWith('$$') ? reference.slice(2) : `ROOT.${reference.slice(1)}`,
   );
   if (name === 'ROOT' || name === 'CURRENT') return (root) => follow(root, parts, 0);
-  const variable: Variable | undefined = scope.get(name);
+  const variable: Variable | undefined = scope.variables.get(name);
   if (variable) return () => follow(variable.value, parts, 0);
   throw /^[A-Z]/.test(name)
     ? unsupported(`the variable $$${name}`)
@@ -119,14 +121,24 @@ function compileOperator(name: string, operand: Value, scope: Scope): Expression
     case '$reduce':
       return compileLoop(name, operand, scope);
   }
-  const signature: Signature | undefined = FUNCTIONS.get(name);
+  const named = NAMED_FUNCTIONS.get(name);
+  const signature: Signature | undefined = named ?? FUNCTIONS.get(name);
   if (!signature) throw unsupported(`the expression operator ${name}`);
-  const values: Expression[] = operands(signature.least, signature.most);
+  const values: Expression[] = named
+    ? compileNamed(new Fields(operand, name, named.names), named.names, named.least, scope)
+    : operands(signature.least, signature.most);
   return (root) =>
     signature.call(
       values.map((value) => value(root)),
       name,
+      scope.collation,
     );
+}
+
+function compileNamed(fields: Fields, names: string[], required: number, scope: Scope): Expression[] {
+  return names
+    .filter((name, i) => i < required || fields.get(name) !== undefined)
+    .map((name) => compileExpression(fields.required(name), scope));
 }
 
 function compileSwitch(fields: Fields, scope: Scope): Expression {

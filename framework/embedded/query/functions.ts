@@ -1,7 +1,8 @@
 // The expression operators that evaluate all their arguments first.
+
+import type { Collation } from '../bson/collation.ts';
 import { asArray, asInteger, asString } from '../bson/fields.ts';
 import { calculate, integer, isNumeric, isTruthy, toNumber } from '../bson/numbers.ts';
-import { compare } from '../bson/order.ts';
 import {
   Double,
   date,
@@ -17,24 +18,10 @@ import {
 } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
 import { ACCUMULATORS, type Accumulator } from './accumulators.ts';
+import { ARRAY_FUNCTIONS } from './array-functions.ts';
 import { DATE_PARTS, toDate } from './calendar.ts';
-
-export interface Signature {
-  least: number;
-  most: number;
-  call(values: Maybe[], name: string): Maybe;
-}
-
-const MANY: number = Number.POSITIVE_INFINITY;
-
-function takes(least: number, most: number, call: Signature['call']): Signature {
-  return { least, most, call };
-}
-
-/** For operators that give null when an argument is null or missing. */
-function strict(least: number, most: number, call: (values: Value[], name: string) => Maybe): Signature {
-  return takes(least, most, (values, name) => (values.some(isNullish) ? null : call(values as Value[], name)));
-}
+import { MANY, type Signature, strict, takes } from './signature.ts';
+import { TEXT_FUNCTIONS } from './text-functions.ts';
 
 function numeric(value: Maybe, name: string): Value {
   if (!isNumeric(value))
@@ -132,21 +119,23 @@ function slice([array, first, second]: Value[], name: string): Value {
   return count < 0 ? items.slice(count) : items.slice(0, count);
 }
 
-function accumulate(values: Maybe[], name: string): Maybe {
-  const accumulator: Accumulator | undefined = ACCUMULATORS.get(name)?.();
+function accumulate(values: Maybe[], name: string, collation: Collation): Maybe {
+  const accumulator: Accumulator | undefined = ACCUMULATORS.get(name)?.(collation);
   for (const value of values.length === 1 && Array.isArray(values[0]) ? values[0] : values) accumulator?.add(value);
   return accumulator?.result();
 }
 
 export const FUNCTIONS: ReadonlyMap<string, Signature> = new Map(
   Object.entries({
-    $eq: takes(2, 2, ([a, b]) => compare(a, b) === 0),
-    $ne: takes(2, 2, ([a, b]) => compare(a, b) !== 0),
-    $gt: takes(2, 2, ([a, b]) => compare(a, b) > 0),
-    $gte: takes(2, 2, ([a, b]) => compare(a, b) >= 0),
-    $lt: takes(2, 2, ([a, b]) => compare(a, b) < 0),
-    $lte: takes(2, 2, ([a, b]) => compare(a, b) <= 0),
-    $cmp: takes(2, 2, ([a, b]) => compare(a, b)),
+    $eq: takes(2, 2, ([a, b], _, { compare }) => compare(a, b) === 0),
+    $ne: takes(2, 2, ([a, b], _, { compare }) => compare(a, b) !== 0),
+    $gt: takes(2, 2, ([a, b], _, { compare }) => compare(a, b) > 0),
+    $gte: takes(2, 2, ([a, b], _, { compare }) => compare(a, b) >= 0),
+    $lt: takes(2, 2, ([a, b], _, { compare }) => compare(a, b) < 0),
+    $lte: takes(2, 2, ([a, b], _, { compare }) => compare(a, b) <= 0),
+    $cmp: takes(2, 2, ([a, b], _, { compare }) => compare(a, b)),
+    ...ARRAY_FUNCTIONS,
+    ...TEXT_FUNCTIONS,
     $not: takes(1, 1, ([value]) => !isTruthy(value)),
     $add: strict(0, MANY, add),
     $subtract: strict(2, 2, subtract),
@@ -165,7 +154,9 @@ export const FUNCTIONS: ReadonlyMap<string, Signature> = new Map(
     $split: strict(2, 2, split),
     $strLenCP: takes(1, 1, ([text], name) => [...asString(text, name)].length),
     $size: takes(1, 1, ([items], name) => asArray(items, `The argument of ${name}`).length),
-    $in: takes(2, 2, ([value, items], name) => asArray(items, name).some((item) => compare(item, value) === 0)),
+    $in: takes(2, 2, ([value, items], name, { compare }) =>
+      asArray(items, name).some((item) => compare(item, value) === 0),
+    ),
     $arrayElemAt: strict(2, 2, ([items, at], name) => asArray(items, name).at(asInteger(at, name))),
     $first: strict(1, 1, ([items], name) => asArray(items, name)[0]),
     $last: strict(1, 1, ([items], name) => asArray(items, name).at(-1)),

@@ -1,6 +1,8 @@
+import { type Collation, SIMPLE } from '../bson/collation.ts';
 import { asArray, asDoc, asInteger, asString } from '../bson/fields.ts';
 import { isNumeric, isTruthy, toNumber } from '../bson/numbers.ts';
 import { compareKeys, keyOf, rankOf } from '../bson/order.ts';
+import { ValueSet } from '../bson/value-set.ts';
 import {
   type Doc,
   Double,
@@ -16,6 +18,7 @@ import {
   type Value,
 } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
+import { hasBits } from './bits.ts';
 import { compileExpression } from './expression.ts';
 import { isOperator, leavesAt } from './paths.ts';
 import { compileRegex } from './regex.ts';
@@ -33,23 +36,27 @@ export function isOperatorDoc(value: Maybe): value is Doc {
 }
 
 /** Compiles a query filter. Without a scope, `$expr` is not allowed. */
-export function compileFilter(filter: Doc, scope?: Scope): Predicate {
+export function compileFilter(
+  filter: Doc,
+  scope?: Scope,
+  collation: Collation = scope?.collation ?? SIMPLE,
+): Predicate {
   const tests: Predicate[] = [...filter].map(([name, operand]): Predicate => {
-    if (isOperator(name)) return compileTopLevel(name, operand, scope);
+    if (isOperator(name)) return compileTopLevel(name, operand, scope, collation);
     const parts: string[] = name.split('.');
-    const condition: Condition = compileCondition(operand);
+    const condition: Condition = compileCondition(operand, collation);
     return (value) => condition(leavesAt(value, parts), true);
   });
   return (value) => tests.every((test) => test(value));
 }
 
 /** Tests one array element, for `$elemMatch` and `$pull`: with operators as a value, otherwise as a document. */
-export function compileElementTest(spec: Doc, expand: boolean = false): Predicate {
+export function compileElementTest(spec: Doc, collation: Collation, expand: boolean = false): Predicate {
   if (isOperatorDoc(spec) && !LOGICAL.includes(firstKey(spec))) {
-    const condition: Condition = compileCondition(spec);
+    const condition: Condition = compileCondition(spec, collation);
     return (item) => condition([item], expand);
   }
-  const test: Predicate = compileFilter(spec);
+  const test: Predicate = compileFilter(spec, undefined, collation);
   return (item) => (isDoc(item) ? test(item) : !expand && Array.isArray(item) && test(arrayAsDoc(item)));
 }
 
@@ -57,7 +64,7 @@ function arrayAsDoc(items: Value[]): Doc {
   return new Map(items.map((item, i) => [String(i), item]));
 }
 
-function compileTopLevel(name: string, operand: Value, scope: Scope | undefined): Predicate {
+function compileTopLevel(name: string, operand: Value, scope: Scope | undefined, collation: Collation): Predicate {
   if (name === '$comment') return () => true;
   if (name === '$expr') {
     if (!scope) throw new DbError('BadValue', '$expr can only be applied to the top-level document');
@@ -67,31 +74,33 @@ function compileTopLevel(name: string, operand: Value, scope: Scope | undefined)
   if (!LOGICAL.includes(name)) throw unsupported(`the query operator ${name}`, 'BadValue');
   if (!Array.isArray(operand) || operand.length === 0)
     throw new DbError('BadValue', `${name} must be a nonempty array`);
-  const tests: Predicate[] = operand.map((item) => compileFilter(asDoc(item, `Each entry of ${name}`), scope));
+  const tests: Predicate[] = operand.map((item) =>
+    compileFilter(asDoc(item, `Each entry of ${name}`), scope, collation),
+  );
   if (name === '$and') return (value) => tests.every((test) => test(value));
   return (value) => tests.some((test) => test(value)) === (name === '$or');
 }
 
-function compileCondition(spec: Value): Condition {
-  if (!isOperatorDoc(spec)) return any(oneOf([spec]));
-  return every([...spec].map(([name, operand]) => compileOperator(name, operand, spec)));
+function compileCondition(spec: Value, collation: Collation): Condition {
+  if (!isOperatorDoc(spec)) return any(oneOf([spec], collation));
+  return every([...spec].map(([name, operand]) => compileOperator(name, operand, spec, collation)));
 }
 
-function compileOperator(name: string, operand: Value, siblings: Doc): Condition {
+function compileOperator(name: string, operand: Value, siblings: Doc, collation: Collation): Condition {
   switch (name) {
     case '$eq':
-      return any(equalsAny([operand]));
+      return any(equalsAny([operand], collation));
     case '$ne':
-      return not(any(equalsAny([notRegex(name, operand)])));
+      return not(any(equalsAny([notRegex(name, operand)], collation)));
     case '$gt':
     case '$gte':
     case '$lt':
     case '$lte':
-      return any(ordered(name, notRegex(name, operand)));
+      return any(ordered(name, notRegex(name, operand), collation));
     case '$in':
-      return any(oneOf(listOf(name, operand)));
+      return any(oneOf(listOf(name, operand), collation));
     case '$nin':
-      return not(any(oneOf(listOf(name, operand))));
+      return not(any(oneOf(listOf(name, operand), collation)));
     case '$exists':
       return (leaves) => leaves.some((leaf) => leaf !== undefined) === isTruthy(operand);
     case '$type':
@@ -103,12 +112,17 @@ function compileOperator(name: string, operand: Value, siblings: Doc): Condition
       return () => true;
     case '$mod':
       return any(hasRemainder(asArray(operand, name)));
+    case '$bitsAllSet':
+    case '$bitsAnySet':
+    case '$bitsAllClear':
+    case '$bitsAnyClear':
+      return any(hasBits(name, operand));
     case '$size': {
       const size: number = asInteger(operand, name, 0);
       return (leaves) => leaves.some((leaf) => Array.isArray(leaf) && leaf.length === size);
     }
     case '$elemMatch': {
-      const test: Predicate = compileElementTest(asDoc(operand, name));
+      const test: Predicate = compileElementTest(asDoc(operand, name), collation);
       return (leaves) => leaves.some((leaf) => Array.isArray(leaf) && leaf.some(test));
     }
     case '$all': {
@@ -116,13 +130,13 @@ function compileOperator(name: string, operand: Value, siblings: Doc): Condition
       if (items.some((item) => isOperatorDoc(item) && firstKey(item) !== '$elemMatch')) {
         throw new DbError('BadValue', 'no $ expressions in $all');
       }
-      return items.length === 0 ? () => false : every(items.map(compileCondition));
+      return items.length === 0 ? () => false : every(items.map((item) => compileCondition(item, collation)));
     }
     case '$not':
       if (!isOperatorDoc(operand) && !rawOf(operand, 'regex')) {
         throw new DbError('BadValue', '$not needs a regex or a document of operators');
       }
-      return not(compileCondition(operand));
+      return not(compileCondition(operand, collation));
     default:
       if (!name.startsWith('$')) throw new DbError('BadValue', `unknown operator: ${name}`);
       throw unsupported(`the query operator ${name}`, 'BadValue');
@@ -152,29 +166,30 @@ function listOf(name: string, operand: Value): Value[] {
   return operand;
 }
 
-export function equalsAny(values: Value[]): Predicate {
-  const keys: Set<string> = new Set(values.map(keyOf));
+export function equalsAny(values: Value[], collation: Collation): Predicate {
+  const wanted: ValueSet = new ValueSet(collation, values);
   const ranks: Set<string> = new Set(values.map(rankOf));
-  return (value = null) => ranks.has(rankOf(value)) && keys.has(keyOf(value));
+  return (value = null) => ranks.has(rankOf(value)) && wanted.has(value);
 }
 
 /** Like equalsAny, but a regular expression in the list is run. */
-export function oneOf(values: Value[]): Predicate {
+export function oneOf(values: Value[], collation: Collation): Predicate {
   const patterns: Predicate[] = values.filter((item) => rawOf(item, 'regex')).map((item) => matchesRegex(item, ''));
-  const equals: Predicate = equalsAny(values);
+  const equals: Predicate = equalsAny(values, collation);
   return (value) => equals(value) || patterns.some((test) => test(value));
 }
 
 /** Only values of the operand's own type compare, except against MinKey and MaxKey. NaN is only ever equal. */
-function ordered(name: string, operand: Value): Predicate {
+function ordered(name: string, operand: Value, collation: Collation): Predicate {
   const bound: string = keyOf(operand);
   const acrossTypes: boolean = !!(rawOf(operand, 'minKey') ?? rawOf(operand, 'maxKey'));
   const wanted: number = name.startsWith('$gt') ? 1 : -1;
   return (value = null) => {
     if (!acrossTypes && rankOf(value) !== bound[0]) return false;
     const key: string = keyOf(value);
-    if (key === bound) return name.endsWith('e');
-    return (acrossTypes || (key !== NAN_KEY && bound !== NAN_KEY)) && compareKeys(key, bound) === wanted;
+    const order: number = collation.description ? collation.compare(value, operand) : compareKeys(key, bound);
+    if (order === 0) return name.endsWith('e');
+    return (acrossTypes || (key !== NAN_KEY && bound !== NAN_KEY)) && order === wanted;
   };
 }
 
@@ -248,7 +263,10 @@ export function clausesOf(filter: Doc): Clause[] {
 }
 
 /** Tests a clause against what its path reached. */
-export function compileClause({ operator, operand, options }: Clause): (leaves: Maybe[]) => boolean {
-  const condition: Condition = compileOperator(operator, operand, doc({ $options: options }));
+export function compileClause(
+  { operator, operand, options }: Clause,
+  collation: Collation,
+): (leaves: Maybe[]) => boolean {
+  const condition: Condition = compileOperator(operator, operand, doc({ $options: options }), collation);
   return (leaves) => condition(leaves, true);
 }

@@ -1,5 +1,5 @@
 import { asArray, asDoc, asInteger, asString, Fields } from '../bson/fields.ts';
-import { keyOf } from '../bson/order.ts';
+import { ValueSet } from '../bson/value-set.ts';
 import { type Doc, doc, firstKey, isDoc, isNullish, type Maybe, rawOf, type Value } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
 import { ACCUMULATORS, type Accumulator } from './accumulators.ts';
@@ -8,7 +8,8 @@ import { compileFilter } from './match.ts';
 import { descend, fieldPath, leavesAt, withPath } from './paths.ts';
 import { compileAddFields, compileProjection, type Projection } from './project.ts';
 import type { Expression, Scope } from './scope.ts';
-import { parseSort, type SortField, sortBy, sortKey } from './sort.ts';
+import { parseSort, type SortField, sortDocuments } from './sort.ts';
+import { bucketGroup, compileGraphLookup, compileSample, type Step } from './stages.ts';
 import { filter, map, slice } from './streams.ts';
 
 export interface Query {
@@ -22,7 +23,6 @@ export interface Query {
 /** Runs a query on a collection of the same database. */
 export type Finder = (collection: string, query: Query) => Iterable<Doc>;
 
-type Step = (input: Iterable<Doc>) => Iterable<Doc>;
 interface Stage {
   name: string;
   spec: Value;
@@ -115,7 +115,7 @@ function compileStage({ name, spec }: Stage, scope: Scope, find: Finder): Step {
     }
     case '$sort': {
       const fields: SortField[] = parseSort(nonEmpty(spec, name));
-      return (input) => sortBy(input, (item) => sortKey(item, fields));
+      return (input) => sortDocuments(input, (document) => ({ document, tie: '' }), fields, scope.collation);
     }
     case '$skip': {
       const skip: number = asInteger(spec, name, 0);
@@ -137,6 +137,27 @@ function compileStage({ name, spec }: Stage, scope: Scope, find: Finder): Step {
         compileGroup(doc({ _id: spec, count: doc({ $sum: 1 }) }), scope),
         compileStage({ name: '$sort', spec: doc({ count: -1 }) }, scope, find),
       ]);
+    case '$bucket':
+      return chain([
+        compileGroup(bucketGroup(spec, scope), scope),
+        compileStage({ name: '$sort', spec: doc({ _id: 1 }) }, scope, find),
+      ]);
+    case '$sample':
+      return compileSample(spec);
+    case '$graphLookup':
+      return compileGraphLookup(spec, scope, (from, only) => find(from, { filter: only, scope }));
+    case '$unionWith': {
+      const options: Fields = new Fields(isDoc(spec) ? spec : doc({ coll: spec }), name, ['coll', 'pipeline']);
+      const run = compileAggregation(options.string('coll'), options.array('pipeline'), scope, find);
+      return function* (input) {
+        yield* input;
+        // Read at once: a cursor checks only that its own collection has not been dropped.
+        yield* [...run()];
+      };
+    }
+    case '$out':
+    case '$merge':
+      throw new DbError(40601, `${name} can only be the final stage of the outermost pipeline`);
     case '$unwind':
       return compileUnwind(spec);
     case '$lookup':
@@ -169,15 +190,15 @@ function compileGroup(spec: Doc, scope: Scope): Step {
       return { field: plainName(field), start, evaluate: compileExpression(operand, scope) };
     });
   return function* (input) {
-    const groups: Map<string, { id: Value; totals: Accumulator[] }> = new Map();
+    const ids: ValueSet = new ValueSet(scope.collation);
+    const groups: Accumulator[][] = [];
     for (const item of input) {
-      const id: Value = idOf(item) ?? null;
-      const key: string = keyOf(id);
-      const group = groups.get(key) ?? { id, totals: outputs.map(({ start }) => start()) };
-      groups.set(key, group);
-      for (const [i, { evaluate }] of outputs.entries()) group.totals[i]?.add(evaluate(item));
+      const at: number = ids.add(idOf(item) ?? null);
+      groups[at] ??= outputs.map(({ start }) => start(scope.collation));
+      for (const [i, { evaluate }] of outputs.entries()) groups[at][i]?.add(evaluate(item));
     }
-    for (const { id, totals } of groups.values()) {
+    for (const [at, totals] of groups.entries()) {
+      const id: Value = ids.values[at] ?? null;
       yield new Map([['_id', id], ...outputs.map(({ field }, i) => [field, totals[i]?.result() ?? null] as const)]);
     }
   };

@@ -1,3 +1,4 @@
+import type { Collation } from '../bson/collation.ts';
 import type { Doc, Value } from '../bson/values.ts';
 import { unsupported } from '../errors.ts';
 import { clausesOf, compileClause } from './match.ts';
@@ -7,7 +8,7 @@ import { isPosition, leavesAt } from './paths.ts';
 const WHOLE_ARRAY: readonly string[] = ['$ne', '$nin', '$not', '$size'];
 
 /** The element that the positional operator `$` stands for: the first in the array at `path` that the filter matched. */
-export function matchedPosition(filter: Doc, path: string, items: Value[]): number | undefined {
+export function matchedPosition(filter: Doc, path: string, items: Value[], collation: Collation): number | undefined {
   const positions: Set<number> = new Set();
   for (const clause of clausesOf(filter)) {
     if (clause.operator === '$or' && mentions(clause.operand as Doc[], path)) {
@@ -16,7 +17,7 @@ export function matchedPosition(filter: Doc, path: string, items: Value[]): numb
     if (!isWithin(clause.path, path) || WHOLE_ARRAY.includes(clause.operator)) continue;
     const rest: string[] = clause.path.split('.').slice(path.split('.').length);
     if (isPosition(rest[0] ?? '') || (rest.length === 0 && clause.operator === '$exists')) continue;
-    const test = compileClause(clause);
+    const test = compileClause(clause, collation);
     const position: number = items.findIndex((item) => test(leavesAt([item], rest)));
     if (position >= 0) positions.add(position);
   }

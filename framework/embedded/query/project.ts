@@ -26,7 +26,7 @@ export function compileProjection(spec: Doc, scope: Scope, findFilter?: Doc): Pr
     const positional: boolean = !!findFilter && path.endsWith('.$');
     const field: string = positional ? path.slice(0, -2) : path;
     const leaf: Leaf =
-      findFilter && positional ? positionalLeaf(field, findFilter) : leafOf(path, value, scope, !!findFilter);
+      findFilter && positional ? positionalLeaf(field, findFilter, scope) : leafOf(path, value, scope, !!findFilter);
     plant(tree, field, leaf);
     const neutral: boolean = path === '_id' ? leaf.kind !== 'compute' : leaf.kind === 'narrow' && !positional;
     if (neutral) continue;
@@ -76,7 +76,7 @@ function leafOf(path: string, value: Value, scope: Scope, inFind: boolean): Leaf
   if (isDoc(value) && value.size === 0) throw new DbError(51270, `An empty sub-projection is not valid, at ${path}`);
   if (inFind && isDoc(value) && value.size === 1 && firstKey(value) === '$elemMatch') {
     if (path.includes('.')) throw new DbError(31275, 'Cannot use $elemMatch projection on a nested field');
-    const test = compileElementTest(asDoc(value.get('$elemMatch'), '$elemMatch'));
+    const test = compileElementTest(asDoc(value.get('$elemMatch'), '$elemMatch'), scope.collation);
     const evaluate: Expression = (root) => {
       const items: Maybe = root.get(path);
       const found: Maybe = Array.isArray(items) ? items.find(test) : undefined;
@@ -96,10 +96,10 @@ function leafOf(path: string, value: Value, scope: Scope, inFind: boolean): Leaf
   return { kind: 'compute', evaluate: compileExpression(value, scope) };
 }
 
-function positionalLeaf(path: string, filter: Doc): Leaf {
+function positionalLeaf(path: string, filter: Doc, { collation }: Scope): Leaf {
   if (path.includes('.')) throw unsupported('the positional projection $ on a nested field');
   const apply = (items: Value[]): Value[] => {
-    const position: number | undefined = matchedPosition(filter, path, items);
+    const position: number | undefined = matchedPosition(filter, path, items, collation);
     if (position === undefined) throw new DbError(51246, "positional operator '.$' couldn't find a matching element");
     return items.slice(position, position + 1);
   };

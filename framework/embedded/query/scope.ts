@@ -1,3 +1,4 @@
+import { type Collation, SIMPLE } from '../bson/collation.ts';
 import { type Doc, date, type Maybe } from '../bson/values.ts';
 import { DbError } from '../errors.ts';
 
@@ -7,17 +8,22 @@ export type Expression = (root: Doc) => Maybe;
 export interface Variable {
   value: Maybe;
 }
-export type Scope = ReadonlyMap<string, Variable>;
 
-export function newScope(): Scope {
-  return new Map([
+export interface Scope {
+  variables: ReadonlyMap<string, Variable>;
+  collation: Collation;
+}
+
+export function newScope(collation: Collation = SIMPLE): Scope {
+  const variables: Map<string, Variable> = new Map([
     ['NOW', { value: date(Date.now()) }],
     ['REMOVE', { value: undefined }],
   ]);
+  return { variables, collation };
 }
 
 export function declare(scope: Scope, name: string, variable: Variable): Scope {
   if (!/^[a-z\P{ASCII}][\w\P{ASCII}]*$/u.test(name))
     throw new DbError('FailedToParse', `"${name}" is not a variable name`);
-  return new Map(scope).set(name, variable);
+  return { ...scope, variables: new Map(scope.variables).set(name, variable) };
 }

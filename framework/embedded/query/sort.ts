@@ -1,6 +1,7 @@
+import type { Collation } from '../bson/collation.ts';
 import { toNumber } from '../bson/numbers.ts';
 import { compareKeys, invert, keyOf, lesserKey } from '../bson/order.ts';
-import { type Doc, isDoc, type Maybe, show } from '../bson/values.ts';
+import { type Doc, isDoc, show, type Value } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
 import { fieldPath, keyValuesAt } from './paths.ts';
 
@@ -20,24 +21,63 @@ export function parseSort(spec: Doc): SortField[] {
   });
 }
 
-/** An array sorts by its least element going up, and by its greatest going down. */
-export function sortKey(value: Maybe, fields: SortField[]): string {
-  let arrays: number = 0;
-  return fields
-    .map(({ parts, descending }) => {
-      const keys: string[] = keyValuesAt(value, parts).map((item) => (descending ? invert(keyOf(item)) : keyOf(item)));
-      // MongoDB pairs such fields element by element, or rejects them as parallel arrays.
-      if (keys.length > 1 && ++arrays > 1) throw unsupported('sorting by two fields that both hold arrays');
-      return keys.reduce(lesserKey);
-    })
+/** Sorts by the fields and then by `tie`. An array sorts by its least element going up, and its greatest going down. */
+export function sortDocuments<T>(
+  items: Iterable<T>,
+  read: (item: T) => { document: Doc; tie: string },
+  fields: SortField[],
+  collation: Collation,
+  keep?: number,
+): T[] {
+  if (!collation.description) {
+    const key = ({ document, tie }: ReturnType<typeof read>): string =>
+      sortKey(candidates(document, fields), fields) + tie;
+    return sortBy(items, (item) => key(read(item)), compareKeys, keep);
+  }
+  const key = ({ document, tie }: ReturnType<typeof read>) => ({
+    tie,
+    values: candidates(document, fields).map(
+      (values, i) => values.sort(collation.compare).at(fields[i]?.descending ? -1 : 0) ?? null,
+    ),
+  });
+  return sortBy(
+    items,
+    (item) => key(read(item)),
+    (a, b) => compareTuples(a.values, b.values, fields, collation) || compareKeys(a.tie, b.tie),
+    keep,
+  );
+}
+
+export function compareTuples(a: Value[], b: Value[], fields: SortField[], { compare }: Collation): number {
+  return fields.reduce((order, { descending }, i) => order || compare(a[i], b[i]) * (descending ? -1 : 1), 0);
+}
+
+function candidates(document: Doc, fields: SortField[]): Value[][] {
+  const values: Value[][] = fields.map(({ parts }) => keyValuesAt(document, parts));
+  // MongoDB pairs such fields element by element, or rejects them as parallel arrays.
+  if (values.filter(({ length }) => length > 1).length > 1)
+    throw unsupported('sorting by two fields that both hold arrays');
+  return values;
+}
+
+function sortKey(values: Value[][], fields: SortField[]): string {
+  return values
+    .map((items, i) =>
+      items.map((item) => (fields[i]?.descending ? invert(keyOf(item)) : keyOf(item))).reduce(lesserKey),
+    )
     .join('');
 }
 
 /** A stable sort that holds little more than the first `keep` items in memory. */
-export function sortBy<T>(items: Iterable<T>, key: (item: T) => string, keep: number = Number.POSITIVE_INFINITY): T[] {
-  let held: { key: string; item: T }[] = [];
+export function sortBy<T, K>(
+  items: Iterable<T>,
+  key: (item: T) => K,
+  order: (a: K, b: K) => number,
+  keep: number = Number.POSITIVE_INFINITY,
+): T[] {
+  let held: { key: K; item: T }[] = [];
   const trim = (): void => {
-    held = held.sort((a, b) => compareKeys(a.key, b.key)).slice(0, keep);
+    held = held.sort((a, b) => order(a.key, b.key)).slice(0, keep);
   };
   for (const item of items) if (held.push({ key: key(item), item }) > 2 * keep + 256) trim();
   trim();

@@ -1,16 +1,18 @@
+import type { Collation } from '../bson/collation.ts';
 import { asDoc, asInteger, Fields } from '../bson/fields.ts';
 import { calculate, isNumeric, toNumber } from '../bson/numbers.ts';
-import { compare, distinct, invert, keyOf } from '../bson/order.ts';
+import { ValueSet } from '../bson/value-set.ts';
 import { Double, date, isDoc, type Maybe, show, typeName, type Value } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
 import { compileElementTest, equalsAny, oneOf, type Predicate } from './match.ts';
 import { descend } from './paths.ts';
-import { parseSort, type SortField, sortBy } from './sort.ts';
+import { compareTuples, parseSort, type SortField, sortBy } from './sort.ts';
 
 /** Gives a field's new value from its present one; undefined on either side means no field. */
 export type Change = (current: Maybe) => Maybe;
 
-export function compileChange(operator: string, path: string, operand: Value): Change {
+export function compileChange(operator: string, path: string, operand: Value, collation: Collation): Change {
+  const { compare } = collation;
   const arrayOf = (current: Maybe, code: 'BadValue' | 'TypeMismatch' = 'BadValue'): Value[] => {
     if (current === undefined || Array.isArray(current)) return current ?? [];
     throw new DbError(code, `Cannot apply ${operator} to the non-array field '${path}' of type ${typeName(current)}`);
@@ -39,15 +41,18 @@ export function compileChange(operator: string, path: string, operand: Value): C
     case '$bit':
       return bitwise(path, operand);
     case '$push': {
-      const push = compilePush(operand);
+      const push = compilePush(operand, collation);
       return (current) => push(arrayOf(current));
     }
     case '$addToSet': {
       const each: boolean = isDoc(operand) && operand.has('$each');
-      const added: Value[] = distinct(each ? new Fields(operand, operator, ['$each']).array('$each') : [operand]);
+      const added: Value[] = new ValueSet(
+        collation,
+        each ? new Fields(operand, operator, ['$each']).array('$each') : [operand],
+      ).values;
       return (current) => {
-        const present: Set<string> = new Set(arrayOf(current).map(keyOf));
-        return [...arrayOf(current), ...added.filter((item) => !present.has(keyOf(item)))];
+        const present: ValueSet = new ValueSet(collation, arrayOf(current));
+        return [...arrayOf(current), ...added.filter((item) => !present.has(item))];
       };
     }
     case '$pop': {
@@ -57,10 +62,10 @@ export function compileChange(operator: string, path: string, operand: Value): C
       return (current) => (current === undefined ? undefined : arrayOf(current, 'TypeMismatch').slice(...kept));
     }
     case '$pull':
-      return without(isDoc(operand) ? compileElementTest(operand, true) : oneOf([operand]));
+      return without(isDoc(operand) ? compileElementTest(operand, collation, true) : oneOf([operand], collation));
     case '$pullAll':
       if (!Array.isArray(operand)) throw new DbError('BadValue', '$pullAll requires an array argument');
-      return without(equalsAny(operand));
+      return without(equalsAny(operand, collation));
     default:
       throw new Error(`${operator} is not a change to one field`);
   }
@@ -104,35 +109,34 @@ function bitwise(path: string, operand: Value): Change {
     }, whole(current));
 }
 
-function compilePush(operand: Value): (items: Value[]) => Value[] {
+function compilePush(operand: Value, collation: Collation): (items: Value[]) => Value[] {
   if (!isDoc(operand) || !operand.has('$each')) return (items) => [...items, operand];
   const options: Fields = new Fields(operand, '$push', ['$each', '$position', '$sort', '$slice']);
   const added: Value[] = options.array('$each');
   const [position, count] = ['$position', '$slice'].map((name) =>
     operand.has(name) ? asInteger(operand.get(name), name) : undefined,
   );
-  const order = operand.has('$sort') ? pushOrder(options.required('$sort')) : undefined;
+  const order = operand.has('$sort') ? pushOrder(options.required('$sort'), collation) : undefined;
   return (items) => {
     const at: number = position ?? items.length;
     const joined: Value[] = [...items.slice(0, at), ...added, ...items.slice(at)];
-    const sorted: Value[] = order ? sortBy(joined, order) : joined;
+    const sorted: Value[] = order ? order(joined) : joined;
     return count !== undefined && count < 0 ? sorted.slice(count) : sorted.slice(0, count);
   };
 }
 
 /** Unlike a query's sort, this compares arrays whole. */
-function pushOrder(spec: Value): (item: Value) => string {
-  if (Math.abs(toNumber(spec)) === 1) return (item) => (toNumber(spec) < 0 ? invert(keyOf(item)) : keyOf(item));
+function pushOrder(spec: Value, collation: Collation): (items: Value[]) => Value[] {
+  if (Math.abs(toNumber(spec)) === 1)
+    return (items) => items.toSorted((a, b) => collation.compare(a, b) * toNumber(spec));
   if (!isDoc(spec) || spec.size === 0)
     throw new DbError('BadValue', 'The $sort of $push is 1, -1 or { field: 1 or -1 }');
   const fields: SortField[] = parseSort(spec);
-  return (item) =>
-    fields
-      .map(({ parts, descending }) => {
-        const { value, rest } = descend(item, parts);
-        if (rest.length > 0 && Array.isArray(value)) throw unsupported('a $sort of $push whose path crosses an array');
-        const key: string = keyOf(rest.length === 0 ? (value ?? null) : null);
-        return descending ? invert(key) : key;
-      })
-      .join('');
+  const key = (item: Value): Value[] =>
+    fields.map(({ parts }) => {
+      const { value, rest } = descend(item, parts);
+      if (rest.length > 0 && Array.isArray(value)) throw unsupported('a $sort of $push whose path crosses an array');
+      return rest.length === 0 ? (value ?? null) : null;
+    });
+  return (items) => sortBy(items, key, (a, b) => compareTuples(a, b, fields, collation));
 }

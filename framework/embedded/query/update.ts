@@ -1,3 +1,4 @@
+import type { Collation } from '../bson/collation.ts';
 import { asDoc, asString } from '../bson/fields.ts';
 import { compare, compareKeys } from '../bson/order.ts';
 import { clone, type Doc, firstKey, isDoc, type Maybe, rawOf, show, type Value } from '../bson/values.ts';
@@ -37,7 +38,7 @@ export function compileUpdate(spec: Value, filter: Doc, arrayFilters: Value[], s
     throw new DbError('FailedToParse', 'arrayFilters need update operators');
   let transform: Transform;
   if (Array.isArray(spec)) transform = keepingId(compileUpdatePipeline(spec, scope));
-  else if (isOperatorDoc(spec)) transform = compileOperators(spec, filter, arrayFilters);
+  else if (isOperatorDoc(spec)) transform = compileOperators(spec, filter, arrayFilters, scope.collation);
   else {
     const replacement: Doc = asDoc(spec, 'An update');
     transform = keepingId(() => replacement);
@@ -90,7 +91,7 @@ function pinnedBy(filter: Doc): [string, Value][] {
   });
 }
 
-function compileOperators(spec: Doc, filter: Doc, arrayFilters: Value[]): Transform {
+function compileOperators(spec: Doc, filter: Doc, arrayFilters: Value[], collation: Collation): Transform {
   const edits: Edit[] = [];
   const renames: [string[], string[]][] = [];
   for (const [operator, fields] of spec) {
@@ -104,17 +105,17 @@ function compileOperators(spec: Doc, filter: Doc, arrayFilters: Value[]): Transf
     for (const [path, operand] of fields) {
       if (operator === '$rename')
         renames.push([fieldPath(path), fieldPath(asString(operand, 'The target of $rename'))]);
-      else edits.push({ operator, parts: updatePath(path), change: compileChange(operator, path, operand) });
+      else edits.push({ operator, parts: updatePath(path), change: compileChange(operator, path, operand, collation) });
     }
   }
   assertNoConflict([...edits, ...renames.flat().map((parts) => ({ parts }))]);
-  const elementTests: Map<string, Predicate> = compileArrayFilters(arrayFilters, edits);
+  const elementTests: Map<string, Predicate> = compileArrayFilters(arrayFilters, edits, collation);
   const hasPositional: boolean = edits.some(({ parts }) => parts.some(isOperator));
   return (source, inserting) => {
     const concrete: Edit[] = edits
       .filter(({ operator }) => inserting || operator !== '$setOnInsert')
       .flatMap((edit) =>
-        expand(source, edit.parts, [], inserting ? new Map() : filter, elementTests).map((parts) => ({
+        expand(source, edit.parts, [], inserting ? new Map() : filter, elementTests, collation).map((parts) => ({
           ...edit,
           parts,
         })),
@@ -136,7 +137,7 @@ function updatePath(path: string): string[] {
 }
 
 /** Keyed by the path part that uses each, such as "$[item]". */
-function compileArrayFilters(arrayFilters: Value[], edits: Edit[]): Map<string, Predicate> {
+function compileArrayFilters(arrayFilters: Value[], edits: Edit[], collation: Collation): Map<string, Predicate> {
   const namesIn = (filter: Doc): string[] =>
     [...filter].flatMap(([path, value]) =>
       isOperator(path) && Array.isArray(value) ? (value as Doc[]).flatMap(namesIn) : path.split('.', 1),
@@ -145,7 +146,7 @@ function compileArrayFilters(arrayFilters: Value[], edits: Edit[]): Map<string, 
   const tests: Map<string, Predicate> = new Map([['$[]', () => true]]);
   for (const entry of arrayFilters) {
     const filter: Doc = asDoc(entry, 'An array filter');
-    const test: Predicate = compileFilter(filter);
+    const test: Predicate = compileFilter(filter, undefined, collation);
     const [name = firstKey(filter), other] = new Set(namesIn(filter));
     if (other !== undefined || !/^[a-z][a-zA-Z\d]*$/.test(name) || tests.has(`$[${name}]`)) {
       throw new DbError('FailedToParse', `An array filter needs one lower-case identifier of its own: ${show(filter)}`);
@@ -166,13 +167,20 @@ function childOf(parent: Maybe, part: string): Maybe {
 }
 
 /** Replaces `$`, `$[]` and `$[name]` with positions, judged on the document as it was before the update. */
-function expand(value: Maybe, parts: string[], done: string[], filter: Doc, tests: Map<string, Predicate>): string[][] {
+function expand(
+  value: Maybe,
+  parts: string[],
+  done: string[],
+  filter: Doc,
+  tests: Map<string, Predicate>,
+  collation: Collation,
+): string[][] {
   const part: string | undefined = parts[done.length];
   if (part === undefined || !parts.some(isOperator)) return [part === undefined ? done : parts];
   let names: string[] = [part];
   if (part === '$') {
     const position: number | undefined = Array.isArray(value)
-      ? matchedPosition(filter, done.join('.'), value)
+      ? matchedPosition(filter, done.join('.'), value, collation)
       : undefined;
     if (position === undefined)
       throw new DbError('BadValue', 'The positional operator did not find the match needed from the query.');
@@ -182,7 +190,7 @@ function expand(value: Maybe, parts: string[], done: string[], filter: Doc, test
       throw new DbError('BadValue', `The path '${done.join('.')}' must be an array in order to apply array updates.`);
     names = value.flatMap((item, position) => (tests.get(part)?.(item) ? [String(position)] : []));
   }
-  return names.flatMap((name) => expand(childOf(value, name), parts, [...done, name], filter, tests));
+  return names.flatMap((name) => expand(childOf(value, name), parts, [...done, name], filter, tests, collation));
 }
 
 function renameEdits(source: Doc, from: string[], to: string[]): Edit[] {

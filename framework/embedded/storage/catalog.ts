@@ -1,4 +1,5 @@
 import { encode } from '../bson/codec.ts';
+import type { Collation } from '../bson/collation.ts';
 import { doc } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
 import { Collection, catalogKey } from './collection.ts';
@@ -38,12 +39,12 @@ export class Catalog {
   }
 
   /** Within a write. */
-  findOrCreate(namespace: string): Collection {
+  findOrCreate(namespace: string, collation?: Collation): Collection {
     const existing: Collection | undefined = this.find(namespace);
     if (existing) return existing;
     const id: bigint = BigInt(this.store.add(SPACE.nextId, 1));
     const created: Collection = new Collection(this.store, namespace, encode(doc({ id, indexes: [] })));
-    created.createIndex(parseIndexSpec(doc({ key: doc({ _id: 1 }), name: ID_INDEX })));
+    created.createIndex(parseIndexSpec(doc({ key: doc({ _id: 1 }), name: ID_INDEX }), collation));
     return created;
   }
 

@@ -1,4 +1,5 @@
 import { decode, encode, encodeDocument } from '../bson/codec.ts';
+import { type Collation, hasText, SIMPLE } from '../bson/collation.ts';
 import { type Doc, doc, isDoc, type Maybe, newObjectId, rawOf, show, typeName, type Value } from '../bson/values.ts';
 import { DbError } from '../errors.ts';
 import { descend, isOperator } from '../query/paths.ts';
@@ -36,6 +37,11 @@ export class Collection {
       multikey: index.get('multikey') as boolean[],
       truncated: index.get('truncated') === true,
     }));
+  }
+
+  /** The default for its queries and new indexes. As in MongoDB, it is that of the _id index. */
+  get collation(): Collation {
+    return this.indexes[0]?.collation ?? SIMPLE;
   }
 
   get count(): number {
@@ -104,6 +110,11 @@ export class Collection {
     for (const { record, document } of this.scan()) this.reindex(index, record, undefined, document);
   }
 
+  /** For a change of options that leaves the entries as they are. */
+  redescribe(index: Index, spec: IndexSpec): void {
+    this.alter(() => Object.assign(index, spec));
+  }
+
   dropIndex(index: Index): void {
     this.alter(() => this.indexes.splice(this.indexes.indexOf(index), 1));
     this.store.clear(under(prefixOf(index)));
@@ -121,26 +132,30 @@ export class Collection {
   }
 
   private reindex(index: Index, record: string, before: Doc | undefined, after: Doc | undefined): void {
-    const oldKeys: Map<string, Value[]> = before ? keysOf(index, before) : new Map();
-    const newKeys: Map<string, Value[]> = after ? keysOf(index, after) : new Map();
-    if (after) this.noteShape(index, after, [...newKeys.keys()]);
+    const oldKeys: Map<string, Value[][]> = before ? keysOf(index, before) : new Map();
+    const newKeys: Map<string, Value[][]> = after ? keysOf(index, after) : new Map();
+    if (after) this.noteShape(index, after, newKeys);
     // Two long keys can share an entry once cut, so an entry goes only if no new key needs it.
     const needed: Set<string> = new Set([...newKeys.keys()].map((key) => key.slice(0, MAX_KEY_BYTES)));
     for (const key of oldKeys.keys()) {
       if (!needed.has(key.slice(0, MAX_KEY_BYTES))) this.store.remove(entryOf(index, key, record));
     }
-    for (const [key, values] of newKeys) {
-      if (oldKeys.has(key)) continue;
-      if (index.unique) this.assertFree(index, key, values, record);
+    for (const [key, tuples] of newKeys) {
+      // Under a collation a value can change and keep its key.
+      if (oldKeys.has(key) && (!index.collation.description || index.collation.compare(oldKeys.get(key), tuples) === 0))
+        continue;
+      if (index.unique) for (const values of tuples) this.assertFree(index, key, values, record);
       this.store.put(entryOf(index, key, record));
     }
   }
 
-  private noteShape(index: Index, document: Doc, keys: string[]): void {
+  private noteShape(index: Index, document: Doc, keys: Map<string, Value[][]>): void {
     const multikey: boolean[] = index.fields.map(
       ({ parts }, i) => index.multikey[i] || Array.isArray(descend(document, parts).value),
     );
-    const truncated: boolean = index.truncated || keys.some((key) => key.length > MAX_KEY_BYTES);
+    const truncated: boolean =
+      index.truncated ||
+      [...keys].some(([key, tuples]) => key.length > MAX_KEY_BYTES || (index.collation.description && hasText(tuples)));
     if (truncated !== index.truncated || multikey.some((flag, i) => flag !== index.multikey[i])) {
       this.alter(() => Object.assign(index, { multikey, truncated }));
     }
@@ -148,7 +163,13 @@ export class Collection {
 
   private assertFree(index: Index, key: string, values: Value[], record: string): void {
     for (const other of this.scanIndex(index, [under(prefixOf(index, key))])) {
-      if (other.record === record || !keysOf(index, other.document).has(key)) continue;
+      if (
+        other.record === record ||
+        !keysOf(index, other.document)
+          .get(key)
+          ?.some((held) => index.collation.compare(held, values) === 0)
+      )
+        continue;
       const keyValue: Doc = new Map(index.fields.map(({ path }, i) => [path, values[i] ?? null]));
       const message: string = `E11000 duplicate key error collection: ${this.namespace} index: ${index.name} dup key: ${show(keyValue)}`;
       throw new DbError('DuplicateKey', message, doc({ keyPattern: index.key, keyValue }));

@@ -8,11 +8,11 @@ import type { Store } from './store.ts';
 const BATCH: number = 1000;
 
 function expiredRows(collection: Collection | undefined, now: number): Row[] {
-  for (const { fields, partial, expireAfterSeconds } of collection?.indexes ?? []) {
+  for (const { fields, partial, expireAfterSeconds, collation } of collection?.indexes ?? []) {
     if (expireAfterSeconds === undefined) continue;
     const due = new Map(fields.map(({ path }) => [path, doc({ $lte: date(now - expireAfterSeconds * 1000) })]));
     const filter = doc({ $and: [due, partial?.filter ?? doc()] });
-    const rows: Row[] = [...select(collection, { filter, scope: newScope(), limit: BATCH }).rows];
+    const rows: Row[] = [...select(collection, { filter, scope: newScope(collation), limit: BATCH }).rows];
     if (rows.length > 0) return rows;
   }
   return [];

@@ -1,4 +1,4 @@
-import { invert, keyOf } from '../bson/order.ts';
+import { invert } from '../bson/order.ts';
 import { type Doc, doc, type Maybe, type Value } from '../bson/values.ts';
 import { DbError } from '../errors.ts';
 import { descend, isPosition, keyValuesAt, leavesAt } from '../query/paths.ts';
@@ -9,7 +9,7 @@ export interface Index extends IndexSpec {
   id: number;
   /** For each field, whether any document has ever held an array along its path. */
   multikey: boolean[];
-  /** Whether any key has ever been cut at MAX_KEY_BYTES, which leaves such keys out of order among themselves. */
+  /** Whether any key has ever been cut at MAX_KEY_BYTES or held collated text. Such keys are out of order. */
   truncated: boolean;
 }
 
@@ -21,15 +21,21 @@ interface Position {
   rest: string[];
 }
 
-/** A document's full keys in an index, each with the values it was made from. */
-export function keysOf(index: IndexSpec, document: Doc): Map<string, Value[]> {
+/** A document's full keys in an index, each with the values it was made from: under a collation, several. */
+export function keysOf(index: IndexSpec, document: Doc): Map<string, Value[][]> {
   const { fields, partial, sparse } = index;
+  const { keyOf } = index.collation;
   if (partial && !partial.test(document)) return new Map();
   if (sparse && fields.every(({ parts }) => leavesAt(document, parts).every((leaf) => leaf === undefined)))
     return new Map();
   const encode = (value: Value, i: number): string => (fields[i]?.descending ? invert(keyOf(value)) : keyOf(value));
   const tuples: Value[][] = tuplesOf(fields.map(({ parts }) => descend(document, parts)));
-  return new Map(tuples.map((values) => [values.map(encode).join(''), values]));
+  const keys: Map<string, Value[][]> = new Map();
+  for (const values of tuples) {
+    const key: string = values.map(encode).join('');
+    if (!keys.get(key)?.push(values)) keys.set(key, [values]);
+  }
+  return keys;
 }
 
 /** Fields that run through the same array are paired element by element; two different arrays are an error. */

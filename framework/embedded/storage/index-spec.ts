@@ -1,3 +1,4 @@
+import { type Collation, parseCollation } from '../bson/collation.ts';
 import { asDoc, Fields } from '../bson/fields.ts';
 import { isNumeric, isTruthy, toNumber } from '../bson/numbers.ts';
 import { type Doc, doc, isDoc, type Maybe, show } from '../bson/values.ts';
@@ -16,6 +17,8 @@ export interface IndexSpec {
   sparse: boolean;
   partial: { filter: Doc; test: Predicate } | undefined;
   expireAfterSeconds: number | undefined;
+  collation: Collation;
+  hidden: boolean;
 }
 
 export const ID_INDEX: string = '_id_';
@@ -28,11 +31,13 @@ const OPTIONS: readonly string[] = [
   'background',
   'partialFilterExpression',
   'expireAfterSeconds',
+  'collation',
+  'hidden',
 ];
 const PARTIAL_OPERATORS: readonly string[] = ['$eq', '$gt', '$gte', '$lt', '$lte', '$type', '$in'];
 
 /** Also run on what the catalogue holds, so an index with an option from a later release is refused, not mis-kept. */
-export function parseIndexSpec(source: Maybe): IndexSpec {
+export function parseIndexSpec(source: Maybe, inherited?: Collation): IndexSpec {
   const options: Fields = new Fields(source, 'an index', OPTIONS);
   const [name, key] = [options.string('name'), options.doc('key')];
   if (key.size === 0 || key.size > 32) throw new DbError('CannotCreateIndex', 'An index needs from 1 to 32 fields');
@@ -49,15 +54,19 @@ export function parseIndexSpec(source: Maybe): IndexSpec {
   const expireAfterSeconds: number | undefined = options.count('expireAfterSeconds');
   const filter: Doc | undefined =
     isDoc(source) && source.has('partialFilterExpression') ? options.doc('partialFilterExpression') : undefined;
-  const partial = filter && { filter, test: compileFilter(filter) };
+  const collation: Collation = parseCollation(options.get('collation'), inherited);
+  const hidden: boolean = options.flag('hidden');
+  const partial = filter && { filter, test: compileFilter(filter, undefined, collation) };
   if (filter) checkPartial(filter);
+  if ((expireAfterSeconds ?? 0) >= 2 ** 31)
+    throw new DbError('CannotCreateIndex', 'expireAfterSeconds must fit in 32 bits');
   if (filter && sparse)
     throw new DbError('CannotCreateIndex', 'cannot mix "partialFilterExpression" and "sparse" options');
   if (expireAfterSeconds !== undefined && key.size > 1)
     throw new DbError('CannotCreateIndex', 'TTL indexes are single-field indexes');
   if (key.size === 1 && key.has('_id')) {
     if (toNumber(key.get('_id')) !== 1) throw new DbError('BadValue', 'The key of an _id index must be { _id: 1 }');
-    if (unique || sparse || filter || expireAfterSeconds !== undefined)
+    if (unique || sparse || hidden || filter || expireAfterSeconds !== undefined)
       throw new DbError(197, 'An _id index takes no options');
   }
   const description: Doc = doc({
@@ -69,8 +78,21 @@ export function parseIndexSpec(source: Maybe): IndexSpec {
     sparse: sparse || undefined,
     partialFilterExpression: filter,
     expireAfterSeconds: options.get('expireAfterSeconds') ?? undefined,
+    hidden: hidden || undefined,
+    collation: collation.description,
   });
-  return { description, name, key, fields, unique: unique || name === ID_INDEX, sparse, partial, expireAfterSeconds };
+  return {
+    description,
+    name,
+    key,
+    fields,
+    unique: unique || name === ID_INDEX,
+    sparse,
+    partial,
+    expireAfterSeconds,
+    collation,
+    hidden,
+  };
 }
 
 function checkPartial(filter: Doc): void {

@@ -1,5 +1,6 @@
 // An index only narrows where to look: the whole filter is still run on every document it gives. So a plan is right
 // as long as its ranges leave out no match, and it claims to be sorted only when it is.
+import { type Collation, hasText, sameCollation } from '../bson/collation.ts';
 import { isTruthy } from '../bson/numbers.ts';
 import { compare, greaterKey, invert, keyOf, lesserKey, rankOf } from '../bson/order.ts';
 import { type Doc, rawOf, type Value } from '../bson/values.ts';
@@ -22,11 +23,18 @@ const MAX_COMBINATIONS: number = 10_000;
 const RANGE_OPERATORS: readonly string[] = ['$gt', '$gte', '$lt', '$lte'];
 
 /** The best use of any of the indexes, or undefined if reading the collection is as good. */
-export function choosePlan(indexes: Index[], filter: Doc, sort: SortField[]): Plan | undefined {
+export function choosePlan(indexes: Index[], filter: Doc, sort: SortField[], collation: Collation): Plan | undefined {
   const clauses: Clause[] = clausesOf(filter);
   return indexes
-    .filter((index) => covers(index, clauses))
-    .map((index) => planFor(index, clauses, sort))
+    .flatMap((index) => {
+      // Under a collation, keys find equal text but do not order it; under another one, they say nothing about text.
+      const same: boolean = sameCollation(index.collation, collation);
+      const usable: Clause[] = clauses.filter(
+        (clause) => (same && !(collation.description && isRange(clause))) || !hasText(clause.operand),
+      );
+      const orders: boolean = !collation.description || !!index.collation.description;
+      return covers(index, usable) ? [planFor(index, usable, orders ? sort : [])] : [];
+    })
     .reduce<Plan | undefined>((best, plan) => (plan.score > (best?.score ?? 0) ? plan : best), undefined);
 }
 
@@ -51,19 +59,22 @@ function needsField(clause: Clause): boolean {
 }
 
 /** Whether every document that matches is sure to be in a sparse or partial index. */
-function covers({ sparse, partial, fields }: Index, clauses: Clause[]): boolean {
+function covers({ sparse, partial, fields, collation }: Index, clauses: Clause[]): boolean {
   if (sparse) return clauses.some((clause) => fields.some(({ path }) => path === clause.path) && needsField(clause));
-  return !partial || clausesOf(partial.filter).every((needed) => clauses.some((clause) => implies(clause, needed)));
+  return (
+    !partial ||
+    clausesOf(partial.filter).every((needed) => clauses.some((clause) => implies(clause, needed, collation)))
+  );
 }
 
-function implies(clause: Clause, needed: Clause): boolean {
+function implies(clause: Clause, needed: Clause, collation: Collation): boolean {
   if (clause.path !== needed.path) return false;
   if (clause.operator === needed.operator && compare(clause.operand, needed.operand) === 0) return true;
   if (needed.path === '' || !needsField(clause)) return false;
   if (needed.operator === '$exists') return true;
   // Equal numbers differ in type, so equality says nothing about a $type other than "string".
   if (needed.operator === '$type' && needed.operand !== 'string') return false;
-  const test = compileClause(needed);
+  const test = compileClause(needed, collation);
   if (!isRange(clause)) return pointsOf(clause)?.every((value) => test([value])) ?? false;
   return isRange(needed) && clause.operator[1] === needed.operator[1] && test([clause.operand]);
 }
@@ -89,7 +100,7 @@ function planFor(index: Index, clauses: Clause[], sort: SortField[]): Plan {
       break;
     }
     if (prefixes.length > 1 && prefixes.length * points.length > MAX_COMBINATIONS) break;
-    const keys: string[] = [...new Set(points.map((value) => directed(keyOf(value), field)))].sort();
+    const keys: string[] = [...new Set(points.map((value) => directed(index.collation.keyOf(value), field)))].sort();
     prefixes = prefixes.flatMap((prefix) => keys.map((key) => prefix + key));
     matched++;
     if (prefixes.length <= 1) pinned++;

@@ -1,8 +1,12 @@
+import { statfsSync } from 'node:fs';
+import { constants } from 'node:os';
 import { open, type RootDatabase } from 'lmdb';
 import { DbError } from '../errors.ts';
 
 /** The first byte of every LMDB key. Keys are handled as strings of bytes, one a character. */
 export const SPACE = { nextId: '\x01', catalog: '\x02', counters: '\x03', records: '\x04', entries: '\x05' } as const;
+
+const NEARLY_FULL_BYTES: number = 2 ** 20;
 
 /** From `start` up to, but not including, `end`. */
 export interface KeyRange {
@@ -43,10 +47,12 @@ export class Store {
   /** When the running command must give up, as a `performance.now()` time. */
   deadline: number = Number.POSITIVE_INFINITY;
   private readonly db: RootDatabase<Buffer, Buffer>;
+  private readonly path: string;
   private waiting: Write[] = [];
   private snapshot: number = 0;
 
   constructor(path: string) {
+    this.path = path;
     // Overlapping sync would let a commit return, and be read, before it is on the disk.
     this.db = open({ path, noSubdir: true, encoding: 'binary', keyEncoding: 'binary', overlappingSync: false });
     // A killed process leaves its reader slot behind, which would stop freed pages from being reused.
@@ -152,6 +158,18 @@ export class Store {
     await this.db.close();
   }
 
+  /** LMDB reports a write that the disk cut short as an I/O error, whatever the reason. */
+  private diskFault(error: unknown): unknown {
+    if ((error as { code?: unknown } | undefined)?.code !== constants.errno.EIO) return error;
+    try {
+      const { bavail, bsize } = statfsSync(this.path);
+      if (bavail * bsize >= NEARLY_FULL_BYTES) return error;
+      return new DbError('OutOfDiskSpace', 'The embedded database failed: the disk that holds DATA_DIR is full');
+    } catch {
+      return error;
+    }
+  }
+
   private commit(): void {
     const writes: Write[] = this.waiting;
     if (writes.length === 0) return;
@@ -169,7 +187,8 @@ export class Store {
         }
       });
     } catch (error) {
-      for (const write of writes) failures.set(write, error);
+      const cause: unknown = this.diskFault(error);
+      for (const write of writes) failures.set(write, cause);
     }
     for (const write of writes) failures.has(write) ? write.reject(failures.get(write)) : write.resolve();
   }

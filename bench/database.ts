@@ -94,7 +94,7 @@ async function measure(): Promise<void> {
     `| documents | ${SIZES.map((size) => size.toLocaleString('en')).join(' | ')} | ratio |\n| --- | --- | --- | --- |`,
   );
   for (const name of Object.keys(QUERIES)) printRow(`${name}, median ms`, await medians(subjects, name));
-  printRow('heap after collection, MiB', await Promise.all(subjects.map(heapOf)));
+  printRow('heap after garbage collection, MiB', await Promise.all(subjects.map(heapOf)));
   printRow(
     'file, MiB',
     subjects.map(({ dataDir }) => statSync(join(dataDir, 'db/data.mdb')).size / 2 ** 20),

@@ -24,6 +24,8 @@ import { serveHealth } from './http/health.ts';
 import { createHttp } from './http/index.ts';
 import { serveLoginCookie } from './http/login-cookie.ts';
 import { stripPrefix } from './http/prefix.ts';
+import { Jobs } from './jobs/jobs.ts';
+import type { Queue } from './jobs/queue.ts';
 import { listen, urlOf } from './listen.ts';
 import { Dependencies } from './live/dependencies.ts';
 import { Feeds } from './live/feeds.ts';
@@ -38,10 +40,12 @@ import { createPages } from './pages/pages.ts';
 import type { Runtime } from './router/caller.ts';
 import { RouteTable } from './router/route-table.ts';
 import { Router } from './router/router.ts';
+import { enterRunning } from './running.ts';
 import type { Services } from './services.ts';
 import { type Environment, loadSettings } from './settings/load.ts';
 import type { Config } from './settings/schema.ts';
 import { SocketServer, type Stats } from './socket/socket-server.ts';
+import { Workers } from './workers/workers.ts';
 
 export interface ServerOptions {
   /** The folder that holds app/ and config/. The default is the working directory. */
@@ -52,6 +56,8 @@ export interface ServerOptions {
   environment?: Environment;
   /** Further routes, declared as a route file does, ahead of the app's. */
   routes?: (app: Express, crossroads: Router, server: Services) => unknown;
+  /** Further queues by name, beside those of app/jobs/. */
+  queues?: Record<string, Queue>;
   /** False starts without one. Mongoose has one default connection, so only one server a process can have it. */
   database?: boolean;
   clock?: Clock;
@@ -100,9 +106,11 @@ async function start(options: ServerOptions, stops: Stop[]): Promise<Omit<Server
   if (options.database !== false) await prepareModels();
   await cluster.start();
   if (hasMigrated) announceMigration();
+  await runtime.services.jobs.prepare();
   const listener = await listen(http, runtime.services.settings);
   stops.push(() => Promise.all([listener.close(), sockets.close()]));
   runtime.services.mail.start(listener.url);
+  runtime.services.jobs.start();
   return { ...runtime.services, url: listener.url, stats: () => sockets.stats() };
 }
 
@@ -154,6 +162,11 @@ export async function assemble(options: ServerOptions, stops: Stop[], { migrate 
   stops.push(() => mail.close());
   const isProxy = proxyAddr.compile(settings.trustProxy);
   const oauth = new OAuth(accounts, settings, clock, log, () => urlOf(http, settings));
+  const workers = new Workers(settings, clock, log);
+  stops.push(() => workers.close());
+  const jobs = new Jobs(cluster, database !== undefined, () => services);
+  // Jobs stop before the services that they use.
+  stops.push(() => jobs.close(), hearChanges(settings, jobs.wake));
   const services: Services = {
     settings,
     log,
@@ -161,10 +174,14 @@ export async function assemble(options: ServerOptions, stops: Stop[], { migrate 
     rateLimits,
     mail,
     mailedTokens,
+    jobs,
     oauth,
     pages,
+    worker: workers.run,
     ...liveServices(rooms, dependencies),
   };
+  // First in the list, and so the last to be undone.
+  stops.unshift(enterRunning(services));
   const runtime: Runtime = {
     routes: new RouteTable(),
     clock,
@@ -194,6 +211,7 @@ export async function assemble(options: ServerOptions, stops: Stop[], { migrate 
   const api = apiHandlers({ runtime, settings, identify });
   const declare = [app, new Router(runtime.routes), services] as const;
   await importModules(root, 'app/models', '.model');
+  await jobs.load(root, options.queues);
   await callEach(await importModules(root, 'config/strategies'), '(passport, server)', accounts.passport, services);
   await callEach(await importModules(root, 'config/middleware'), '(app, crossroads)', ...declare);
   app.use('/api', api.known);

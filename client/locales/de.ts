@@ -3,6 +3,7 @@ import type { Translated } from 'sparkgap/ui';
 type Section<Name extends keyof typeof import('./en.ts')> = Partial<Translated<typeof import('./en.ts')[Name]>>;
 
 // One line for each module's texts. A module that has none here shows in English.
+export { default as articleExport } from './article-export.de.ts';
 export { default as articles } from './articles.de.ts';
 export { default as providers } from './providers.de.ts';
 

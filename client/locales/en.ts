@@ -1,4 +1,5 @@
 // One line for each module's texts.
+export { default as articleExport } from './article-export.en.ts';
 export { default as articles } from './articles.en.ts';
 export { default as providers } from './providers.en.ts';
 

@@ -68,6 +68,33 @@ export const COMMANDS: readonly Command[] = [
     load: async () => ({ run: (await import('./commands/role.ts')).change('$pull') }),
   },
   {
+    name: 'jobs',
+    flags: {
+      queue: { value: 'NAME', help: 'Only those of this queue' },
+      state: { value: 'STATE', help: 'Only those that are waiting, running, completed or failed' },
+      limit: { value: 'N', help: 'How many to show. 50 unless given' },
+    },
+    summary: 'List the jobs, newest first',
+    load: async () => ({ run: (await import('./commands/jobs.ts')).list }),
+  },
+  {
+    name: 'jobs retry',
+    values: '[id]',
+    flags: { queue: { value: 'NAME', help: 'Every failed job of this queue' } },
+    summary: 'Run failed jobs again',
+    load: async () => ({ run: (await import('./commands/jobs.ts')).change('retry') }),
+  },
+  {
+    name: 'jobs remove',
+    values: '[id]',
+    flags: {
+      queue: { value: 'NAME', help: 'Those of this queue' },
+      state: { value: 'STATE', help: 'Those that are waiting, running, completed or failed' },
+    },
+    summary: 'Delete jobs',
+    load: async () => ({ run: (await import('./commands/jobs.ts')).change('remove') }),
+  },
+  {
     name: 'db migrate',
     values: '[up]',
     flags: { to: { value: 'N', help: 'Stop after the migration with this number' } },

@@ -26,7 +26,7 @@ test.serial('without SMTP_URL, development prints the mail with a link that work
 
 test.serial('production says at start what mail lacks, and prints no link', async (t) => {
   const { prints, output } = await signUpIn(t, { NODE_ENV: 'production', APP_URL: 'https://app.example' });
-  await prints(/SMTP_URL is not set.*A mail was not sent/);
+  await prints(/SMTP_URL is not set.*A job failed, and will be tried again/);
   t.regex(output.stdout, /Set SMTP_URL\. Until then.*is running at/s);
   t.notRegex(output.stdout + output.stderr, /verify-email|token=/);
 });

@@ -84,6 +84,7 @@ test('"forgot" answers alike for any address, 429s too, and waits for no mail', 
   t.deepEqual(known.slice(4), [known[0], [429, 'Too many attempts. Try again in 60 minutes.']]);
   held.open();
   await app.mail.idle();
+  await app.jobs.idle();
   await inbox.take(5);
   await Promise.all([inbox.none(), mailbox.of('unknown@example.com').none()]);
 
@@ -186,8 +187,7 @@ test('a refused mail fails no sign-up, text adds no header, and closing waits fo
   t.regex((await mailbox.of(letter.to).next()).head, /^Subject: Hi Bcc: other@example.com/m);
   await mailbox.of('other@example.com').none();
 
-  const { email, inbox } = await member();
-  await guest.request('/auth/forgot', { email });
+  app.mail.later(() => app.mail.send({ ...letter, subject: 'Last' }));
   await app.close();
-  t.truthy((await inbox.next(0)).token);
+  t.regex((await mailbox.of(letter.to).next(0)).head, /^Subject: Last/m);
 });

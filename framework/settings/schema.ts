@@ -105,6 +105,8 @@ export const configSchema = z.strictObject({
   /** Other origins whose pages may connect. */
   origins: z.array(origin, { error: 'must be a list' }).default([]),
   logLevel: z.enum(LOG_LEVELS, { error: `must be one of ${LOG_LEVELS.join(', ')}` }).default('info'),
+  /** The most threads that run workers. The default is the number of cores less one. */
+  workerThreads: whole(1, 1024).optional(),
   limits: limits.prefault({}),
   /** The only section that reaches the browser. */
   public: z.record(z.string(), z.unknown(), { error: 'must be an object' }).default({}),

@@ -40,6 +40,7 @@ export const VARIABLES: Record<string, [path: string, read: Read]> = {
   TOKEN_SECONDS: ['tokenSeconds', number],
   ALLOWED_ORIGINS: ['origins', list],
   LOG_LEVEL: ['logLevel', (value) => value.toLowerCase()],
+  WORKER_THREADS: ['workerThreads', number],
   MESSAGES_PER_SECOND: ['limits.messagesPerSecond', number],
   MAX_FRAME_BYTES: ['limits.maxFrameBytes', number],
   MAX_DEPTH: ['limits.maxDepth', number],

@@ -1,3 +1,6 @@
+// For its types, which add `cache` to Mongoose's queries.
+import './cache/query-method.ts';
+
 export type { Accounts, Claims, Session } from './accounts/accounts.ts';
 export { requiresLogin, requiresRole } from './accounts/guards.ts';
 export type { LoginSummary } from './accounts/logins.ts';
@@ -5,6 +8,7 @@ export type { Addressee, MailedTokens } from './accounts/mailed-tokens.ts';
 export { foldEmail, foldName } from './accounts/names.ts';
 export { hashPassword, verifyPassword } from './accounts/passwords.ts';
 export { networkOf, type RateLimits, type RateRule, rateLimit } from './accounts/rate-limits.ts';
+export type { Cache, CacheOptions, Where } from './cache/types.ts';
 export type { Clock, Timer } from './clock.ts';
 export type { Migration } from './data/migrations/files.ts';
 export type { Access, ResourceOptions } from './data/resource/options.ts';
@@ -29,7 +33,7 @@ export type { Params, Rule, Rules } from './router/pattern.ts';
 export type { RouteOptions } from './router/route.ts';
 export type { Router } from './router/router.ts';
 export type { Message, Next, ParamHook, Sent, SignedInUser, Spark, SparkRequest, Step } from './router/types.ts';
-export { worker } from './running.ts';
+export { cache, worker } from './running.ts';
 export { type Server, type ServerOptions, startServer } from './server.ts';
 export type { Services } from './services.ts';
 export type { Config, Settings } from './settings/schema.ts';

@@ -3,6 +3,8 @@
  * those that run in this process: the framework's one piece of module-level state. With several, as in tests, the
  * imports mean the newest, and `server.worker` and `server.cache` mean a particular one.
  */
+import { boundsOf, deferredCache } from './cache/caches.ts';
+import type { Cache, CacheOptions } from './cache/types.ts';
 import type { Services } from './services.ts';
 import { SetupError } from './setup-error.ts';
 import type { RunWorker } from './workers/types.ts';
@@ -30,3 +32,17 @@ function running(use: string): Services {
  */
 export const worker = (async (...values: Parameters<RunWorker>) =>
   running(`worker("${values[0]}")`).worker(...values)) as RunWorker;
+
+/**
+ * A cache, in Redis where `REDIS_URL` is set and otherwise in memory. It may be declared at the top of a module.
+ *
+ * ```ts
+ * const forecasts = cache<Forecast>('forecasts', { ttl: 600, maxItems: 500 });
+ * const forecast = await forecasts.getOrCompute(city, () => fetchForecast(city));
+ * ```
+ */
+export function cache<Item = unknown>(name: string, options?: CacheOptions): Cache<Item> {
+  // A mistake shows as the module loads, and not at the first use.
+  boundsOf(name, options);
+  return deferredCache(() => running(`Cache "${name}"`).cache<Item>(name, options));
+}

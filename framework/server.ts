@@ -10,6 +10,9 @@ import { MailedTokens } from './accounts/mailed-tokens.ts';
 import { RateLimits } from './accounts/rate-limits.ts';
 import { keptSecret } from './accounts/secret.ts';
 import { callEach, importModules } from './app-files.ts';
+import { createCaches } from './cache/caches.ts';
+import { queryCacheSlot } from './cache/query-method.ts';
+import { QueryResults } from './cache/query-results.ts';
 import { type Clock, systemClock } from './clock.ts';
 import type { Backend } from './cluster/backend.ts';
 import { chooseBackend } from './cluster/choose.ts';
@@ -137,6 +140,7 @@ export async function assemble(options: ServerOptions, stops: Stop[], { migrate 
 
   const serialise = mongooseSerialiser().stringify;
   const tap = driverTap();
+  const queryCache = queryCacheSlot();
   const database = options.database === false ? undefined : await connectDatabase(settings, log);
   stops.push(() => database?.close());
   // Before any model is imported, which is when Mongoose starts to build its indexes.
@@ -146,6 +150,12 @@ export async function assemble(options: ServerOptions, stops: Stop[], { migrate 
   if (database) await mailedTokens.prepare();
 
   const cluster = new Cluster(options.backend ?? (await chooseBackend(settings, log)), clock, log);
+  if (database) {
+    // Ahead of the watches, so that it hears of a command's writes before they do.
+    const results = new QueryResults(tap, cluster, clock);
+    queryCache.results = results;
+    stops.push(() => delete queryCache.results, results.close, hearChanges(settings, results.clear));
+  }
   const rooms = new Rooms(cluster, clock, serialise);
   const dependencies = new Dependencies(tap, cluster, log);
   stops.push(
@@ -178,6 +188,7 @@ export async function assemble(options: ServerOptions, stops: Stop[], { migrate 
     oauth,
     pages,
     worker: workers.run,
+    cache: createCaches(cluster.backend.redis, settings.redisPrefix, clock, log),
     ...liveServices(rooms, dependencies),
   };
   // First in the list, and so the last to be undone.

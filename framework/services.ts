@@ -2,6 +2,7 @@ import type { Logger } from 'pino';
 import type { Accounts } from './accounts/accounts.ts';
 import type { MailedTokens } from './accounts/mailed-tokens.ts';
 import type { RateLimits } from './accounts/rate-limits.ts';
+import type { OpenCache } from './cache/types.ts';
 import type { Jobs } from './jobs/jobs.ts';
 import type { LiveServices } from './live/services.ts';
 import type { Mail } from './mail/mail.ts';
@@ -21,5 +22,6 @@ export interface Services extends LiveServices {
   readonly mailedTokens: MailedTokens;
   readonly jobs: Jobs;
   readonly pages: Pages;
+  readonly cache: OpenCache;
   readonly worker: RunWorker;
 }

@@ -1,4 +1,6 @@
 import type { mongo } from 'mongoose';
+import { queryCacheSlot } from '../cache/query-method.ts';
+import { shareWrites } from '../cache/writes.ts';
 import { systemClock } from '../clock.ts';
 import { chooseBackend } from '../cluster/choose.ts';
 import { Cluster } from '../cluster/cluster.ts';
@@ -26,6 +28,8 @@ export async function withDatabase(
   useApp(root);
   const settings = await loadSettings(root);
   const log = createLog(settings);
+  // A migration may call code that marks its queries as cached.
+  queryCacheSlot();
   const database = await connectDatabase(settings, log);
   const stops: (() => unknown)[] = [database.close];
   try {
@@ -35,6 +39,7 @@ export async function withDatabase(
       stops.push(
         () => cluster.close(),
         () => dependencies.close(),
+        shareWrites(driverTap(), cluster),
         announceChanges(settings),
       );
       await cluster.start();

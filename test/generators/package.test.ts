@@ -1,7 +1,7 @@
 // The walk of docs/getting-started.md, with the real npm. It needs the registry, so it runs only when asked.
 import { execFile } from 'node:child_process';
 import { existsSync } from 'node:fs';
-import { chmod, cp, readdir, readFile, rm, symlink } from 'node:fs/promises';
+import { chmod, cp, mkdir, readdir, readFile, rm, symlink, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import test from 'ava';
@@ -24,6 +24,37 @@ const terminal = {
   npm_config_prefer_offline: 'true',
   npm_config_yes: 'true',
   NO_UPDATE_NOTIFIER: '1',
+};
+
+/** A worker and both kinds of cache, whose types must hold, under tsx and in the build. */
+const BACKGROUND = {
+  'app/workers/double.ts': `export default (value: number): number => value * 2;
+
+declare module 'sparkgap' {
+  interface WorkerFiles {
+    double: typeof import('./double.ts');
+  }
+}
+`,
+  'app/routes/double.routes.ts': `import type { Express } from 'express';
+import { cache, type Router, worker } from 'sparkgap';
+import { User } from '../models/user.model.ts';
+
+const doubles = cache<number>('doubles');
+const compute = async (): Promise<number> => worker('double', 21 + (await User.countDocuments().cache(5)));
+
+export default (_app: Express, crossroads: Router) =>
+  crossroads.addRoute('/double', () => doubles.getOrCompute('answer', compute), { read: true });
+`,
+  'test/double.test.ts': `import test from 'ava';
+import { startApp } from 'sparkgap/testing';
+
+test('a worker runs from its source', async (t) => {
+  const app = await startApp();
+  t.teardown(() => app.close());
+  t.is(await app.worker('double', 21), 42);
+});
+`,
 };
 
 walk('from the tarball to a record made in the page of a generated module', async (t) => {
@@ -74,11 +105,14 @@ walk('from the tarball to a record made in the page of a generated module', asyn
   t.true(existsSync(join(folder, 'second/app/models/article.model.ts')));
   t.deepEqual(await readdir(join(folder, 'second/vendor')), ['sparkgap.tgz']);
 
+  await mkdir(join(root, 'app/workers'), { recursive: true });
+  for (const [path, text] of Object.entries(BACKGROUND)) await writeFile(join(root, path), text);
   for (const script of ['lint', 'typecheck', 'test', 'build']) await run(root, 'npm', ['run', script]);
 
   const { env, dispose } = await testEnvironment();
   t.teardown(dispose);
   const url = await launch(t, ['node_modules/.bin/sparkgap', 'start'], root, { ...env, NODE_ENV: undefined }).url();
+  t.is(await (await fetch(new URL('/api/double', url))).json(), 42);
   const { page, problems } = await openPage(t);
   await page.goto(new URL('/signup', url).href);
   await page.locator('.state.online').waitFor();

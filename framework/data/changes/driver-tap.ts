@@ -54,6 +54,11 @@ export class DriverTap extends EventEmitter<{ change: [Change] }> {
     this.#tapWrites();
   }
 
+  /** For a read that is answered without the driver. Returns what to call with the documents, if anyone is reading. */
+  noteRead(collection: Collection, filter: unknown, options: Options): ((found: unknown[]) => void) | undefined {
+    return this.#read(collection, filter, options);
+  }
+
   #tapReads(): void {
     const { prototype } = mongoose.mongo.Collection;
     this.#wrap(prototype, 'find', (collection: Collection, [filter, options], call) => {

@@ -89,7 +89,10 @@ export class Runner {
     ]);
     const next = Math.min(due, locked + this.#queue.lockLifetime);
     if (next <= Date.now()) while (this.#hasRoom && (await this.#take()));
-    if (expires <= Date.now()) await records().deleteMany({ name: this.#name, expiresAt: { $lte: new Date() } });
+    if (expires <= Date.now()) {
+      const { deletedCount } = await records().deleteMany({ name: this.#name, expiresAt: { $lte: new Date() } });
+      this.#mustLookAgain ||= deletedCount > 0;
+    }
     return Math.min(expires, this.#hasRoom ? next : Infinity);
   }
 

@@ -21,6 +21,8 @@ test.serial('a message on a signed-in socket costs no database read and no signa
   const client = await app.signedIn();
   await new Promise((resolve) => client.watch('/users/me', {}, resolve));
   await app.connect().request('/article/list');
+  await app.mail.idle();
+  await app.jobs.idle();
   let calls = 0;
   for (const [owner, name] of [
     [jwt, 'verify'],

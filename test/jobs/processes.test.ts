@@ -57,8 +57,7 @@ requires('redis-server')(
       delays.push(Number((await heir.prints(new RegExp(`Started ${id} after (\\d+)\n`)))[1]));
       await lists.until(([job]) => job.id === id && job.state === 'completed');
     }
-    delays.sort((a, b) => a - b);
-    t.log(`From add to run on another node: median ${delays[5]} ms, at most ${delays[10]} ms`);
+    t.log(`From add to run on another node, in ms: ${delays.join(' ')}`);
 
     doomed.child.kill('SIGKILL');
     const ended = await watching(heir.client, '/list').until((list) => list.every(({ finished }) => finished));

@@ -28,7 +28,14 @@ const FILES = {
 async function start(t, options) {
   const root = await tempFolder(t, FILES);
   const routes = (crossroads) => crossroads.addRoute('/ping', () => 'pong');
-  return { root, app: await serve(t, routes, { root, settings: { workerThreads: 1, limits: { messagesPerSecond: 1e9 } }, ...options }) };
+  return {
+    root,
+    app: await serve(t, routes, {
+      root,
+      settings: { workerThreads: 1, limits: { messagesPerSecond: 1e9 } },
+      ...options,
+    }),
+  };
 }
 
 test.serial('with no server, worker() says so', async (t) => {

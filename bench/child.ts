@@ -1,6 +1,9 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 
+/** Further flags for Node, such as `--cpu-prof`. */
+const FLAGS = process.env.BENCH_NODE_FLAGS?.split(' ') ?? [];
+
 type Commands = Record<string, (argument: never) => unknown>;
 
 export interface Child<Own extends Commands> {
@@ -11,9 +14,9 @@ export interface Child<Own extends Commands> {
   stop(): Promise<void>;
 }
 
-/** Starts one of the benchmark's scripts in its own process, and calls its commands one at a time. */
+/** Starts one of the compiled scripts in its own process, and calls its commands one at a time. */
 export async function startChild<Own extends Commands>(script: string, ...values: string[]): Promise<Child<Own>> {
-  const child = fork(new URL(script, import.meta.url), values);
+  const child = fork(new URL(`./.out/${script}`, import.meta.url), values, { execArgv: ['--expose-gc', ...FLAGS] });
   const exited = once(child, 'exit');
   const died = exited.then(([code]) => Promise.reject(new Error(`${script} ${values.join(' ')} exited with ${code}`)));
   died.catch(() => undefined);
@@ -25,7 +28,7 @@ export async function startChild<Own extends Commands>(script: string, ...values
       return answer();
     },
     async stop() {
-      child.kill();
+      if (child.connected) child.disconnect();
       await exited;
     },
   };

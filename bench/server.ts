@@ -1,13 +1,26 @@
+import { subscribe } from 'node:diagnostics_channel';
+import type { Socket } from 'node:net';
+import { setImmediate } from 'node:timers/promises';
 import { obey } from './child.ts';
-import { loadPeer } from './peer.ts';
+import { loadPeer, type ServeOptions } from './peer.ts';
 
 const peer = await loadPeer(process.argv[2]);
 
+/** The first few are enough, and holding them all would count as heap. */
+const sockets: Socket[] = [];
+subscribe('net.server.socket', (event) => sockets.length < 100 && sockets.push((event as { socket: Socket }).socket));
+
 export const commands = obey({
-  serve: () => peer.serve(),
-  /** Microseconds of user and system time so far, on all threads. */
-  cpu(): number {
+  serve: (options: ServeOptions) => peer.serve(options),
+
+  /** So far: microseconds of user and system time on all threads, and bytes to and from the clients. */
+  usage(): { cpu: number; bytes: number } {
     const { user, system } = process.cpuUsage();
-    return user + system;
+    return { cpu: user + system, bytes: sockets.reduce((sum, each) => sum + each.bytesRead + each.bytesWritten, 0) };
+  },
+
+  async heap(): Promise<number> {
+    for (let pass = 0; pass < 3; pass++) await setImmediate(globalThis.gc?.());
+    return process.memoryUsage().heapUsed;
   },
 });

@@ -1,23 +1,39 @@
-import { once } from 'node:events';
 import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { Server } from 'socket.io';
-import { io } from 'socket.io-client';
-import { type Peer, ROUTES } from '../peer.ts';
+import { io, type Socket } from 'socket.io-client';
+import type { Peer } from '../peer.ts';
+import { handle, listen, NEWS, tokenFor, verify } from '../work.ts';
+
+export async function open(url: string, user: number): Promise<Socket> {
+  const socket = io(url, { transports: ['websocket'], forceNew: true, auth: { token: tokenFor(user) } });
+  await new Promise<void>((resolve) => socket.once('connect', resolve));
+  return socket;
+}
 
 export default {
-  async serve() {
+  serve({ routes }) {
+    const handlers = new Map(Array.from({ length: routes }, (_, route) => [`thing${route}:update`, handle]));
     const http = createServer();
-    new Server(http, { transports: ['websocket'] }).on('connection', (socket) => {
-      for (const route of ROUTES) socket.on(route, (data, reply) => reply(data));
+    const server = new Server(http, { transports: ['websocket'] });
+    server.use((socket, next) => {
+      socket.data.user = verify(socket.handshake.auth.token);
+      next();
     });
-    await once(http.listen(0, '127.0.0.1'), 'listening');
-    return `http://127.0.0.1:${(http.address() as AddressInfo).port}`;
+    server.on('connection', (socket) => {
+      // One catch-all, since a listener for each route on each socket would count against its heap.
+      socket.onAny((event, id, data, reply) => {
+        if (event === 'announce') for (let n = 0; n < data; n++) server.emit('news', { ...NEWS, n });
+        reply(handlers.get(event)?.(socket.data.user, id, data));
+      });
+    });
+    return listen(http);
   },
 
-  async connect(url) {
-    const socket = io(url, { transports: ['websocket'], forceNew: true });
-    await new Promise<void>((resolve) => socket.once('connect', resolve));
-    return { request: (route, data) => socket.emitWithAck(route, data) };
+  async connect(url, user, onPush) {
+    const socket = (await open(url, user)).on('news', onPush);
+    return {
+      write: (route, id, data) => socket.emitWithAck(`thing${route}:update`, id, data),
+      announce: (count) => socket.emitWithAck('announce', null, count),
+    };
   },
 } satisfies Peer;

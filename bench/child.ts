@@ -11,12 +11,15 @@ export interface Child<Own extends Commands> {
     name: Name,
     argument?: Parameters<Own[Name]>[0],
   ): Promise<Awaited<ReturnType<Own[Name]>>>;
-  stop(): Promise<void>;
+  stop(signal?: 'SIGKILL'): Promise<void>;
 }
 
 /** Starts one of the compiled scripts in its own process, and calls its commands one at a time. */
 export async function startChild<Own extends Commands>(script: string, ...values: string[]): Promise<Child<Own>> {
-  const child = fork(new URL(`./.out/${script}`, import.meta.url), values, { execArgv: ['--expose-gc', ...FLAGS] });
+  const child = fork(new URL(`./.out/${script}`, import.meta.url), values, {
+    execArgv: ['--expose-gc', ...FLAGS],
+    stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
+  });
   const exited = once(child, 'exit');
   const died = exited.then(([code]) => Promise.reject(new Error(`${script} ${values.join(' ')} exited with ${code}`)));
   died.catch(() => undefined);
@@ -27,8 +30,9 @@ export async function startChild<Own extends Commands>(script: string, ...values
       child.send({ name, argument });
       return answer();
     },
-    async stop() {
-      if (child.connected) child.disconnect();
+    async stop(signal) {
+      if (signal) child.kill(signal);
+      else if (child.connected) child.disconnect();
       await exited;
     },
   };

@@ -15,6 +15,7 @@ export function compile(scripts: string[]): void {
     outbase: import.meta.dirname,
     outdir: OUT,
     bundle: true,
+    splitting: true,
     packages: 'external',
     platform: 'node',
     format: 'esm',

@@ -1,3 +1,5 @@
+import { pathToFileURL } from 'node:url';
+
 /** One of the things compared: its server, and its own client. Each runs in a process of its own. */
 export interface Peer {
   /** Resolves to the server's URL. */
@@ -33,5 +35,5 @@ export const PEERS = {
 export type PeerName = keyof typeof PEERS;
 
 export async function loadPeer(name: string | undefined): Promise<Peer> {
-  return (await import(new URL(`./peers/${name}.js`, import.meta.url).href)).default;
+  return (await import(new URL(`./peers/${name}.js`, pathToFileURL(process.argv[1] as string)).href)).default;
 }

@@ -1,7 +1,7 @@
 import { subscribe } from 'node:diagnostics_channel';
 import type { Socket } from 'node:net';
-import { setImmediate } from 'node:timers/promises';
 import { obey } from './child.ts';
+import { heapAfterCollection } from './heap.ts';
 import { loadPeer, type ServeOptions } from './peer.ts';
 
 const peer = await loadPeer(process.argv[2]);
@@ -19,8 +19,5 @@ export const commands = obey({
     return { cpu: user + system, bytes: sockets.reduce((sum, each) => sum + each.bytesRead + each.bytesWritten, 0) };
   },
 
-  async heap(): Promise<number> {
-    for (let pass = 0; pass < 3; pass++) await setImmediate(globalThis.gc?.());
-    return process.memoryUsage().heapUsed;
-  },
+  heap: heapAfterCollection,
 });

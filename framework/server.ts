@@ -1,6 +1,6 @@
 /** The one file that wires the parts together. */
 
-import { createServer, type Server as HttpServer } from 'node:http';
+import { createServer, type Server as HttpServer, type IncomingMessage } from 'node:http';
 import type { Express } from 'express';
 import proxyAddr from 'proxy-addr';
 import { Accounts } from './accounts/accounts.ts';
@@ -39,6 +39,9 @@ import { liveServices } from './live/services.ts';
 import { createLog } from './log.ts';
 import { Mail } from './mail/mail.ts';
 import { OAuth } from './oauth/oauth.ts';
+import { Capacity } from './operations/capacity.ts';
+import type { Metrics } from './operations/metrics.ts';
+import { reporter } from './operations/request-log.ts';
 import { createPages } from './pages/pages.ts';
 import type { Runtime } from './router/caller.ts';
 import { RouteTable } from './router/route-table.ts';
@@ -70,6 +73,8 @@ export interface ServerOptions {
 
 export interface Server extends Services {
   readonly url: string;
+  /** Where Prometheus can scrape this node, if METRICS_PORT is set. */
+  readonly metricsUrl: string | undefined;
   stats(): Stats;
   /** Stops accepting, finishes the requests under way, and frees everything. */
   close(): Promise<void>;
@@ -105,16 +110,21 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
 }
 
 async function start(options: ServerOptions, stops: Stop[]): Promise<Omit<Server, 'close'>> {
-  const { runtime, http, sockets, cluster, hasMigrated } = await assemble(options, stops, { migrate: true });
+  const { runtime, http, sockets, cluster, metrics, hasMigrated } = await assemble(options, stops, { migrate: true });
   if (options.database !== false) await prepareModels();
   await cluster.start();
   if (hasMigrated) announceMigration();
   await runtime.services.jobs.prepare();
+  metrics?.gaugeBy('queue_depth', 'Jobs that are due and have not started', 'queue', () =>
+    runtime.services.jobs.depths(),
+  );
+  const scraped = await metrics?.serve(runtime.services.settings.metrics, () => sockets.stats());
+  stops.push(() => scraped?.close());
   const listener = await listen(http, runtime.services.settings);
   stops.push(() => Promise.all([listener.close(), sockets.close()]));
   runtime.services.mail.start(listener.url);
   runtime.services.jobs.start();
-  return { ...runtime.services, url: listener.url, stats: () => sockets.stats() };
+  return { ...runtime.services, url: listener.url, metricsUrl: scraped?.url, stats: () => sockets.stats() };
 }
 
 interface Assembly {
@@ -123,6 +133,7 @@ interface Assembly {
   http: HttpServer;
   sockets: SocketServer;
   cluster: Cluster;
+  metrics: Metrics | undefined;
 }
 
 /** Loads the app and joins its parts, short of listening. Adds to `stops` what must be undone, in reverse. */
@@ -193,14 +204,20 @@ export async function assemble(options: ServerOptions, stops: Stop[], { migrate 
   };
   // First in the list, and so the last to be undone.
   stops.unshift(enterRunning(services));
+  const metrics =
+    settings.metrics.port === undefined ? undefined : new (await import('./operations/metrics.ts')).Metrics();
+  const capacity = new Capacity(settings.limits);
+  stops.push(() => capacity.close());
   const runtime: Runtime = {
+    capacity,
+    report: reporter(log, metrics),
     routes: new RouteTable(),
     clock,
     log,
     services,
     requestTimeout: settings.limits.requestTimeout,
     exposeErrors: settings.env === 'development' || settings.env === 'test',
-    addressOf: (request) => proxyAddr(request, isProxy) ?? '',
+    addressOf: (request) => proxyAddr(request as IncomingMessage, isProxy) ?? '',
     serialise,
     translate: translateDataError,
   };
@@ -231,5 +248,5 @@ export async function assemble(options: ServerOptions, stops: Stop[], { migrate 
   app.use('/api', api.rest);
   app.use(servePages(runtime));
   finish();
-  return { hasMigrated, runtime, http, sockets, cluster };
+  return { hasMigrated, runtime, http, sockets, cluster, metrics };
 }

@@ -33,8 +33,11 @@ export interface Logins {
 
 /** Logins in the app's own database. */
 export function storedLogins(): Logins {
-  const logins = (): mongoose.mongo.Collection<Login> =>
-    (mongoose.connection.db as mongoose.mongo.Db).collection('sparkgap_logins');
+  let collection: mongoose.mongo.Collection<Login> | undefined;
+  const logins = (): mongoose.mongo.Collection<Login> => {
+    collection ??= (mongoose.connection.db as mongoose.mongo.Db).collection('sparkgap_logins');
+    return collection;
+  };
   return {
     async prepare() {
       await logins().createIndexes([{ key: { user: 1 } }, { key: { expires: 1 }, expireAfterSeconds: 0 }]);

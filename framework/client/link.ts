@@ -22,8 +22,10 @@ export interface LinkEvents {
 }
 
 /** Replies and pushes are acknowledged in bulk: after this many milliseconds, or this many of them. */
-const ACK_DELAY = 100;
+const ACK_DELAY = 2000;
 const ACK_EVERY = 64;
+/** With a frame that is going anyway, sooner: the less the server keeps, the less its garbage collector copies. */
+const ACK_ALONG_EVERY = 16;
 
 /** The client's half of a link: it greets each new socket, resumes, and only then sends what waits. */
 export class Link implements RequestsOwner {
@@ -100,6 +102,7 @@ export class Link implements RequestsOwner {
     if ('watch' in message || 'feed' in message) {
       this.watches.receive(message);
     } else if ('status' in message) {
+      if (message.error) message.error.id ??= `${this.#welcome?.id}-${message.seq}`;
       this.requests.answer(message, this.#events.hold());
       if (message.seq !== null) this.#replies.push(message.seq);
       this.#acknowledgeSoon();
@@ -175,11 +178,14 @@ export class Link implements RequestsOwner {
     if (!this.isOnline || !this.#welcome) return;
     const { maxFrameBytes } = this.#welcome;
     // Watches follow requests, so that one made just after a sign-in is that user's.
-    const due = this.#draining ? [] : [this.requests, this.watches].flatMap((each) => each.takeDue(maxFrameBytes));
-    const messages = this.#cancels.concat(due);
+    const messages = this.#draining
+      ? this.#cancels
+      : this.#cancels.concat(this.requests.takeDue(maxFrameBytes), this.watches.takeDue(maxFrameBytes));
     const isLeaving = this.#draining && this.requests.inFlight === 0;
     this.#cancels = [];
-    if (this.#unacknowledged() >= (mustAcknowledge || isLeaving ? 1 : ACK_EVERY)) {
+    if (
+      this.#unacknowledged() >= (mustAcknowledge || isLeaving ? 1 : messages.length > 0 ? ACK_ALONG_EVERY : ACK_EVERY)
+    ) {
       // Last, so that a request which is being sent again still finds its stored reply.
       do messages.push(JSON.stringify({ ack: this.#replies.splice(0, ACK_EVERY), pushes: this.#pushes }));
       while (this.#replies.length > 0);

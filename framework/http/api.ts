@@ -1,4 +1,5 @@
 import express, { type Request, type RequestHandler, type Response } from 'express';
+import { overloaded } from '../operations/capacity.ts';
 import { RequestError } from '../protocol/errors.ts';
 import { inspect } from '../protocol/inspect.ts';
 import type { Question } from '../protocol/messages.ts';
@@ -63,6 +64,7 @@ async function answer(
     response.vary('Origin').set('Access-Control-Allow-Origin', request.headers.origin);
     response.set('Access-Control-Allow-Headers', 'Authorization, Content-Type');
   }
+  if (runtime.capacity.isExceeded) throw overloaded();
   if (request.method === 'OPTIONS') return { status: 204, failed: false, json: undefined };
 
   const search = /\?(.*)/s.exec(request.url)?.[1] ?? '';
@@ -88,6 +90,7 @@ async function answer(
     Object.assign(request, { rawBody: request.body }),
     await identifyBearer(request, identify),
   );
+  response.set('X-Request-Id', caller.id);
   const gone = new AbortController();
   if (match.route.read) response.once('close', () => gone.abort());
   return dispatch(runtime, caller, question, match, gone.signal);

@@ -157,6 +157,8 @@ export class Jobs {
   async prepare(): Promise<void> {
     if (!this.#hasDatabase || this.#names.size === 0) return;
     for (const [queue, name] of this.#names) await checkStanding(name, queue, this.#engine);
+    // Agenda takes a tenth of a second to load, which the first job should not wait for. In development a restart should not.
+    if (this.#server().settings.env !== 'development') await this.#engine();
     await records().createIndexes([
       { key: { name: 1, nextRunAt: 1, _id: 1 } },
       { key: { name: 1, lockedAt: 1 } },

@@ -18,19 +18,26 @@ export type Source = string | { collection: { collectionName: string }; db: { na
 
 type News = { change: Change; by?: string } | { key: string };
 
-/** What one run has read. */
+/** What one run has read. There is one for each signed-in login, so it is kept small. */
 class Recording implements Reader {
   readonly dependent: Dependent;
-  readonly reads = new Set<Read>();
-  readonly keys = new Set<string>();
+  readonly #owner: Dependencies;
+  reads: Read[] = [];
+  keys: string[] | undefined;
   isOpen = true;
-  readonly began: (read: Read) => void;
-  readonly identified: (read: Read) => void;
 
-  constructor(dependent: Dependent, began: (read: Read) => void, identified: (read: Read) => void) {
+  constructor(dependent: Dependent, owner: Dependencies) {
     this.dependent = dependent;
-    this.began = began;
-    this.identified = identified;
+    this.#owner = owner;
+  }
+
+  began(read: Read): void {
+    this.reads.push(read);
+    this.#owner.indexFor(read).add(read, this.dependent);
+  }
+
+  identified(read: Read): void {
+    if (this.isOpen) this.#owner.indexFor(read).identified(read);
   }
 }
 
@@ -38,14 +45,13 @@ class Recording implements Reader {
 export class Dependencies {
   readonly #context = new AsyncLocalStorage<Recording>();
   readonly #recordings = new Map<Dependent, Recording>();
-  readonly #indexes = new Map<string, ReadIndex>();
-  readonly #readers = new Map<Read, Dependent>();
+  readonly #indexes = new Map<string, ReadIndex<Dependent>>();
   readonly #byKey = new Groups<Dependent>();
   readonly #topic: Topic<News>;
   readonly #tap: DriverTap;
   readonly #log: Logger;
   /** The changes of this turn, by collection and then by whose run made them. */
-  #batch = new Map<ReadIndex, Map<string | undefined, Change[]>>();
+  #batch = new Map<ReadIndex<Dependent>, Map<string | undefined, Change[]>>();
   #evaluated: Promise<unknown> | undefined;
   #open = 0;
 
@@ -66,11 +72,7 @@ export class Dependencies {
   /** Calls `start`, and until `end` records what it reads, in place of what the dependent read before. */
   begin(dependent: Dependent, start: () => void): void {
     this.forget(dependent);
-    const recording: Recording = new Recording(
-      dependent,
-      (read) => this.#began(recording, read),
-      (read) => this.#indexes.get(read.collection.namespace)?.identified(read),
-    );
+    const recording = new Recording(dependent, this);
     this.#recordings.set(dependent, recording);
     this.#open++;
     this.#context.run(recording, start);
@@ -80,6 +82,8 @@ export class Dependencies {
     const recording = this.#recordings.get(dependent);
     if (!recording?.isOpen) return;
     recording.isOpen = false;
+    // An array that has been pushed to keeps room for 17.
+    recording.reads = recording.reads.slice();
     // On Node 20, following a context slows every promise in the process, so it is on only while something runs.
     if (--this.#open === 0) this.#context.disable();
   }
@@ -89,19 +93,25 @@ export class Dependencies {
     if (!recording) return;
     this.end(dependent);
     this.#recordings.delete(dependent);
-    for (const key of recording.keys) this.#byKey.delete(key, dependent);
+    for (const key of recording.keys ?? []) this.#byKey.delete(key, dependent);
     for (const read of recording.reads) {
       const index = this.#indexes.get(read.collection.namespace);
-      this.#readers.delete(read);
       index?.delete(read);
       if (index?.reads.size === 0) this.#indexes.delete(read.collection.namespace);
     }
   }
 
+  indexFor({ collection }: Read): ReadIndex<Dependent> {
+    const index = this.#indexes.get(collection.namespace) ?? new ReadIndex<Dependent>(collection);
+    this.#indexes.set(collection.namespace, index);
+    return index;
+  }
+
   readonly dependsOn = (key: string): void => {
     const recording = this.#current();
-    recording?.keys.add(key);
-    if (recording) this.#byKey.add(key, recording.dependent);
+    if (!recording) return;
+    recording.keys = [...(recording.keys ?? []), key];
+    this.#byKey.add(key, recording.dependent);
   };
 
   readonly invalidate = (source: Source): void => {
@@ -129,15 +139,6 @@ export class Dependencies {
   };
 
   readonly #wrote = (change: Change): void => this.#topic.publish({ change, by: this.#current()?.dependent.name });
-
-  #began(recording: Recording, read: Read): void {
-    const { namespace } = read.collection;
-    const index = this.#indexes.get(namespace) ?? new ReadIndex(read.collection);
-    this.#indexes.set(namespace, index);
-    this.#readers.set(read, recording.dependent);
-    recording.reads.add(read);
-    index.add(read);
-  }
 
   #hear(news: News): void {
     if ('key' in news) return this.invalidateHere(news.key);
@@ -170,7 +171,7 @@ export class Dependencies {
     const reports = [...batch].flatMap(([index, byAuthor]) =>
       Array.from(byAuthor, ([by, changes]) =>
         index.report(changes, (read) => {
-          const dependent = this.#readers.get(read);
+          const dependent = index.reads.get(read);
           if (dependent && dependent.name !== by) dependent.stale();
         }),
       ),

@@ -1,29 +1,30 @@
-const NONE: ReadonlySet<never> = new Set();
+const NONE: readonly never[] = [];
 
-/** Sets by name. A name without members takes no memory. */
-export class Groups<Item> {
-  readonly #sets = new Map<string, Set<Item>>();
+/** Sets by name. Most have one member, which is then kept without a set, and a name with none takes no memory. */
+export class Groups<Item extends object> {
+  readonly #groups = new Map<string, Item | Set<Item>>();
 
   get size(): number {
-    return this.#sets.size;
+    return this.#groups.size;
   }
 
   names(): string[] {
-    return [...this.#sets.keys()];
+    return [...this.#groups.keys()];
   }
 
-  get(name: string): ReadonlySet<Item> {
-    return this.#sets.get(name) ?? NONE;
+  get(name: string): Iterable<Item> {
+    const group = this.#groups.get(name);
+    return group instanceof Set ? group : group ? [group] : NONE;
   }
 
   add(name: string, item: Item): void {
-    const set = this.#sets.get(name);
-    if (set) set.add(item);
-    else this.#sets.set(name, new Set([item]));
+    const group = this.#groups.get(name);
+    if (group instanceof Set) group.add(item);
+    else if (group !== item) this.#groups.set(name, group ? new Set([group, item]) : item);
   }
 
   delete(name: string, item: Item): void {
-    const set = this.#sets.get(name);
-    if (set?.delete(item) && set.size === 0) this.#sets.delete(name);
+    const group = this.#groups.get(name);
+    if (group === item || (group instanceof Set && group.delete(item) && group.size === 0)) this.#groups.delete(name);
   }
 }

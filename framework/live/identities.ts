@@ -16,7 +16,7 @@ export interface Holder {
 /** One login that is in use here, and the links that it signs in. */
 class Followed implements Dependent {
   readonly name = 'sparkgap identity';
-  readonly holders = new Set<Holder>();
+  holders: readonly Holder[] = [];
   readonly #owner: Identities;
   #state: 'current' | 'checking' | 'stale' = 'current';
   #timer: Timer | undefined;
@@ -44,7 +44,7 @@ class Followed implements Dependent {
     const { dependencies, runtime } = this.#owner;
     this.#timer?.close();
     // Reading a link's identity signs it out if it has expired, which takes it from the holders.
-    const [held] = [...this.holders].flatMap(({ identity }) => identity ?? []);
+    const [held] = this.holders.flatMap(({ identity }) => identity ?? []);
     if (!held) return;
     dependencies.begin(this, () => {
       runtime.services.accounts.renew(held).then(
@@ -61,7 +61,7 @@ class Followed implements Dependent {
     const { clock, serialise, services } = this.#owner.runtime;
     const lifetime = services.settings.tokenSeconds * 1000;
     const json = serialise(fresh?.user);
-    for (const holder of [...this.holders]) {
+    for (const holder of this.holders) {
       const held = holder.identity;
       if (!held) continue;
       const isDue =
@@ -79,7 +79,7 @@ class Followed implements Dependent {
     const wasOvertaken = this.#state === 'stale';
     this.#owner.dependencies.end(this);
     this.#state = 'current';
-    if (this.holders.size === 0) return;
+    if (this.holders.length === 0) return;
     if (wasOvertaken) this.stale();
     else this.#timer = this.#owner.runtime.clock.after(wait, () => this.stale());
   }
@@ -104,14 +104,15 @@ export class Identities {
   move(holder: Holder, from: string | undefined, to: string | undefined): void {
     if (from === to) return;
     const left = from === undefined ? undefined : this.#byLogin.get(from);
-    if (left?.holders.delete(holder) && left.holders.size === 0) {
+    if (left) left.holders = left.holders.filter((other) => other !== holder);
+    if (left?.holders.length === 0) {
       this.#byLogin.delete(from as string);
       left.stop();
     }
     if (to === undefined) return;
     const followed = this.#byLogin.get(to) ?? new Followed(this);
     this.#byLogin.set(to, followed);
-    followed.holders.add(holder);
+    followed.holders = followed.holders.concat(holder);
     // The holder's own look-up was not recorded, and a write may have landed since.
     followed.stale();
   }

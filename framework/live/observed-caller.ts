@@ -1,5 +1,4 @@
-import type { IncomingMessage } from 'node:http';
-import type { Caller, Identity } from '../router/caller.ts';
+import type { Caller, Identity, Upgrade } from '../router/caller.ts';
 import type { SparkRequest } from '../router/types.ts';
 import type { Seat } from './member.ts';
 
@@ -23,7 +22,7 @@ export class ObservedCaller implements Caller {
     return this.#observed.id;
   }
 
-  get request(): IncomingMessage {
+  get request(): Upgrade {
     return this.#observed.request;
   }
 
@@ -33,18 +32,23 @@ export class ObservedCaller implements Caller {
 
   /** What the steps themselves put on the request tells nothing. The user and the upgrade request do. */
   requestFor(user: SparkRequest['user']): SparkRequest {
-    const upgrade = this.#caller.request;
-    const own: SparkRequest = Object.assign(Object.create(upgrade), { user });
+    const own = this.#caller.requestFor(user);
+    const upgrade: object = Object.getPrototypeOf(own);
     const look = <Result>(key: string | symbol | undefined, result: Result): Result => {
       if (key === undefined || key === 'user' || key in upgrade) this.wasObserved = true;
       return result;
     };
     return new Proxy(own, {
       get: (target, key) => look(key, Reflect.get(target, key)),
+      set: (target, key, value) => Reflect.set(target, key, value),
       has: (target, key) => look(key, Reflect.has(target, key)),
       getOwnPropertyDescriptor: (target, key) => look(key, Reflect.getOwnPropertyDescriptor(target, key)),
       getPrototypeOf: (target) => look(undefined, Reflect.getPrototypeOf(target)),
     });
+  }
+
+  requestId(): string {
+    return `${this.#caller.id}-watch`;
   }
 
   changeUser(identity: Identity | undefined): void {

@@ -37,6 +37,7 @@ export function createPages(): { pages: Pages; handler(runtime: Runtime): Reques
       const found = findPage(site.pages, request.path);
       if (!found && !wantsPage(request)) return next();
 
+      if (runtime.capacity.isExceeded) return void response.set('Retry-After', '1').sendStatus(503);
       const gone = new AbortController();
       response.once('close', () => gone.abort());
       const identity = await runtime.services.accounts.identifyPage(request);

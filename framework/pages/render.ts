@@ -27,12 +27,26 @@ export interface Rendered {
   redirect: string | undefined;
 }
 
+/** On Node 20, following a context slows every promise in the process, so it is on only while a page renders. */
+class RenderStorage extends AsyncLocalStorage<Scope | undefined> {
+  #open = 0;
+
+  async render(scope: Scope, draw: () => Promise<Rendered>): Promise<Rendered> {
+    this.#open++;
+    try {
+      return await this.run(scope, draw);
+    } finally {
+      if (--this.#open === 0) this.disable();
+    }
+  }
+}
+
 /** Renders a page in its layout, or the error page if it throws. It rejects only if that throws too. */
 export async function renderPage(runtime: Runtime, site: Site, visit: Visit): Promise<Rendered> {
   const { request, identity, found, signal } = visit;
   const { settings } = runtime.services;
-  slot.sparkgapPage ??= new AsyncLocalStorage<Scope>();
-  const storage = slot.sparkgapPage as AsyncLocalStorage<Scope | undefined>;
+  slot.sparkgapPage ??= new RenderStorage();
+  const storage = slot.sparkgapPage as RenderStorage;
   const locale = chooseLocale(request, site.translations?.locales);
   const user = identity ? JSON.parse(runtime.serialise(identity.user) ?? 'null') : null;
 
@@ -53,7 +67,7 @@ export async function renderPage(runtime: Runtime, site: Site, visit: Visit): Pr
       // Controllers run outside the render, so that nothing they start holds on to it.
       render: { user, states: new Map(), ask: (question) => storage.run(undefined, () => reads.ask(question)) },
     };
-    return storage.run(now, async () => {
+    return storage.render(now, async () => {
       const markup = await toMarkup(m('div#app', m(site.layout, m(OUTLET, view(now)))));
       const handover: Handover = { locale, user, answers: reads.answers, failure };
       const html = `${markup}\n${dataBlock(HANDOVER_ID, handover)}`;

@@ -20,7 +20,7 @@ export interface Manifest {
 
 /** What a project runs, and so no import names. */
 const TOOLS = ['@biomejs/biome', '@types/node', 'ava', 'generator-app', 'typescript', 'yeoman-generator', 'yo'];
-const FRAMEWORK_SCRIPTS = ['bench', 'prepare'];
+const FRAMEWORK_SCRIPTS = ['bench', 'bench:database', 'soak', 'fuzz', 'prepare'];
 
 const packageOf = (specifier: string): string => specifier.split('/', specifier.startsWith('@') ? 2 : 1).join('/');
 

@@ -24,6 +24,7 @@ export const STATUS_OF = {
   not_sent: 503,
   outcome_unknown: 503,
   unavailable: 503,
+  overloaded: 503,
   timeout: 504,
 } as const;
 

@@ -89,6 +89,8 @@ export interface Auth<User = unknown> {
 
 export interface Welcome {
   welcome: number;
+  /** With a request's seq, names it in the server's log. */
+  id: string;
   secret: string;
   epoch: number;
   resumed: boolean;

@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Logger } from 'pino';
 import type { Clock } from '../clock.ts';
 import type { Seat } from '../live/member.ts';
+import type { Capacity } from '../operations/capacity.ts';
 import type { RequestError } from '../protocol/errors.ts';
 import type { Services } from '../services.ts';
 import type { RouteTable } from './route-table.ts';
@@ -19,14 +20,22 @@ export interface Identity {
 /** Resolves to undefined for a token that is not good, and rejects where that cannot be told. */
 export type Identify = (token: string) => Promise<Identity | undefined>;
 
+/** What is known of the HTTP request with which a caller came. */
+export type Upgrade = Pick<IncomingMessage, 'headers' | 'url' | 'method' | 'httpVersion' | 'socket'>;
+
+/** Told of each request as it ends. `startedAt` is by `performance.now()`, and absent for one that was refused outright. */
+export type Report = (caller: Caller, seq: number, route: string, status: number, startedAt?: number) => void;
+
 /** Whoever sent a request. Each transport has its own; this is all that the router knows of it. */
 export interface Caller {
   readonly id: string;
-  readonly request: IncomingMessage;
+  readonly request: Upgrade;
   readonly locals: Record<string, unknown>;
   readonly identity: Identity | undefined;
-  /** Makes a message's own request, where that takes more than inheriting `request`. */
-  requestFor?(user: SignedInUser | undefined): SparkRequest;
+  /** Names a request in the log, and in the client's error. */
+  requestId(seq: number): string;
+  /** Makes a message's own request, which has all that `request` has. */
+  requestFor(user: SignedInUser | undefined): SparkRequest;
   changeUser(identity: Identity | undefined): void;
   push(json: string): void;
   progress(seq: number, json: string): void;
@@ -43,7 +52,9 @@ export interface Runtime {
   readonly requestTimeout: number;
   /** Whether a client may see the message of an unexpected error. */
   readonly exposeErrors: boolean;
-  addressOf(request: IncomingMessage): string;
+  readonly capacity: Capacity;
+  readonly report: Report;
+  addressOf(request: Upgrade): string;
   /** The one way in which a value becomes JSON for a client. */
   serialise(value: unknown): string | undefined;
   /** Recognises a library's errors that are the client's doing. */

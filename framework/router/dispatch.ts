@@ -14,6 +14,8 @@ export function passingCaller(request: IncomingMessage, identity: Identity | und
     request,
     identity,
     locals: {},
+    requestId: () => id,
+    requestFor: (user) => Object.assign(Object.create(request), { user }),
     changeUser: nothing,
     push: nothing,
     progress: nothing,
@@ -31,7 +33,13 @@ export function dispatch(
   signal?: AbortSignal,
 ): Promise<Outcome> {
   return new Promise((resolve) => {
-    const recipient = { settled: (_exchange: Exchange, outcome: Outcome) => resolve(outcome) };
+    const bytes = Number(caller.request.headers['content-length'] ?? 0);
+    const settled = (_exchange: Exchange, outcome: Outcome): void => {
+      runtime.capacity.count(-1, bytes);
+      resolve(outcome);
+    };
+    const recipient = { settled };
+    runtime.capacity.count(1, bytes);
     const exchange = new Exchange(runtime, caller, recipient, { ...question, seq: 0 }, match);
     signal?.addEventListener('abort', () => exchange.cancel(), { once: true });
     exchange.start();

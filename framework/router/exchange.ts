@@ -44,6 +44,9 @@ export class Exchange implements Run {
   status: number | undefined;
   readonly #recipient: Recipient;
   readonly #output: Question['output'];
+  readonly #startedAt = performance.now();
+  /** What the request counts for against the node's capacity. */
+  bytes = 0;
   #deadline: Timer | undefined;
   #abort: AbortController | undefined;
 
@@ -78,8 +81,9 @@ export class Exchange implements Run {
   watchDeadline(): void {
     if (this.state === 'settled') return;
     this.#deadline = this.runtime.clock.after(this.timeout, () => {
-      const error = new RequestError('timeout', `${this.message.route} was not answered in ${this.timeout} ms`);
-      this.runtime.log.warn({ route: this.route.pattern.text }, 'A request was not answered by its deadline');
+      const error = new RequestError('timeout', `${this.message.route} was not answered in ${this.timeout} ms`, {
+        id: this.#id,
+      });
       this.fail(error);
       this.#signalAbort(error);
     });
@@ -128,15 +132,23 @@ export class Exchange implements Run {
       causedBy(thrown, reason) ? reason : thrown,
       this.route.pattern.text,
       this.message.data,
+      this.#id,
     );
     if (this.state === 'settled') return;
     let outcome: Outcome;
     try {
       outcome = failedWith(this.runtime, error);
     } catch (unserialisable) {
-      outcome = failedWith(this.runtime, failure(this.runtime, unserialisable, this.route.pattern.text));
+      outcome = failedWith(
+        this.runtime,
+        failure(this.runtime, unserialisable, this.route.pattern.text, undefined, this.#id),
+      );
     }
     this.#settle(outcome);
+  }
+
+  get #id(): string {
+    return this.caller.requestId(this.seq);
   }
 
   #isAnswered(): boolean {
@@ -148,6 +160,7 @@ export class Exchange implements Run {
   #settle(outcome: Outcome): void {
     this.state = 'settled';
     this.#deadline?.close();
+    this.runtime.report(this.caller, this.seq, this.route.pattern.text, outcome.status, this.#startedAt);
     this.#recipient.settled(this, outcome);
   }
 

@@ -39,10 +39,16 @@ export function refusal(runtime: Runtime, given: unknown, chosenStatus: number |
 }
 
 /** The error for something thrown. What is not the client's doing is logged, and is a bare 500 in production. */
-export function failure(runtime: Runtime, thrown: unknown, route: string, data?: unknown): RequestError {
+export function failure(
+  runtime: Runtime,
+  thrown: unknown,
+  route: string,
+  data?: unknown,
+  requestId?: string,
+): RequestError {
   const known = thrown instanceof RequestError ? thrown : (runtime.translate(thrown) ?? withClientStatus(thrown));
   if (known) return known;
-  const id = randomBytes(6).toString('hex');
+  const id = requestId ?? randomBytes(6).toString('hex');
   const error = thrown instanceof Error ? thrown : new Error(typeof thrown === 'string' ? thrown : 'A step failed');
   runtime.log.error({ err: withoutSecretsOf(data, error), route, id }, 'A request failed');
   return new RequestError('internal', runtime.exposeErrors ? error.message : 'Internal error', { id });

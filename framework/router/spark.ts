@@ -1,11 +1,11 @@
-import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import type { IncomingHttpHeaders } from 'node:http';
 import { type Audience, roomName, seatFor, type UserId } from '../live/audience.ts';
 import type { Seat } from '../live/member.ts';
 import type { Services } from '../services.ts';
 import type { Identity } from './caller.ts';
 import type { Exchange, Incoming } from './exchange.ts';
 import type { Params } from './pattern.ts';
-import type { Message, Sent, SignedInUser, Spark, SparkRequest } from './types.ts';
+import type { Message, Sent, Spark, SparkRequest } from './types.ts';
 
 export class RoutedMessage implements Message {
   readonly seq: number;
@@ -71,11 +71,7 @@ export class MessageSpark implements Spark {
   }
 
   get request(): SparkRequest {
-    if (this.#request === undefined) {
-      const { caller } = this.#exchange;
-      const user = this.#identity?.user;
-      this.#request = caller.requestFor?.(user) ?? inherit(caller.request, user);
-    }
+    this.#request ??= this.#exchange.caller.requestFor(this.#identity?.user);
     return this.#request;
   }
 
@@ -150,10 +146,4 @@ export class MessageSpark implements Spark {
   #exchangeOf(message: unknown): Exchange {
     return RoutedMessage.exchangeOf(message) ?? this.#exchange;
   }
-}
-
-function inherit(upgrade: IncomingMessage, user: SignedInUser | undefined): SparkRequest {
-  const request: SparkRequest = Object.create(upgrade);
-  request.user = user;
-  return request;
 }

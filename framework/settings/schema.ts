@@ -50,6 +50,10 @@ const limits = z.strictObject({
   maxStoredBytes: whole(1024).default(4 * MiB),
   /** Milliseconds for which a link without a socket can be resumed. */
   linkLifetime: whole(1).default(120_000),
+  /** Past any of these three a node sheds load: requests without a reply, their bytes, and the event loop's delay. */
+  maxOpenRequests: whole(1).default(20_000),
+  maxOpenBytes: whole(1024).default(64 * MiB),
+  maxLag: whole(1).default(1000),
   /** Links without a socket that one node keeps. */
   maxAbsentLinks: whole(0).default(20_000),
 });
@@ -107,6 +111,8 @@ export const configSchema = z.strictObject({
   logLevel: z.enum(LOG_LEVELS, { error: `must be one of ${LOG_LEVELS.join(', ')}` }).default('info'),
   /** The most threads that run workers. The default is the number of cores less one. */
   workerThreads: whole(1, 1024).optional(),
+  /** Prometheus metrics are served only where a port is given. */
+  metrics: z.strictObject({ port: whole(0, 65535).optional(), host: text().default('127.0.0.1') }).prefault({}),
   limits: limits.prefault({}),
   /** The only section that reaches the browser. */
   public: z.record(z.string(), z.unknown(), { error: 'must be an object' }).default({}),

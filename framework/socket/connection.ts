@@ -1,14 +1,13 @@
-import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
-import type { PrimusSpark } from 'primus';
 import type { WebSocket } from 'ws';
 import { RequestError } from '../protocol/errors.ts';
 import { inspect, isCount, isRecord } from '../protocol/inspect.ts';
-import { CLOSE_CODES, type CloseReason, PROTOCOL_VERSION, type WatchMessage } from '../protocol/messages.ts';
+import { type Ack, CLOSE_CODES, type CloseReason, PROTOCOL_VERSION, type WatchMessage } from '../protocol/messages.ts';
+import type { Upgrade } from '../router/caller.ts';
 import { failedWith, type Outcome } from '../router/exchange.ts';
 import { checkQuestion, isAck, isEnvelope, isHello, readRequest } from './envelope.ts';
 import type { Greeter } from './greeter.ts';
-import { rateLimited } from './limits.ts';
+import { rateLimited, weightOf } from './limits.ts';
 import type { Line, Link } from './link.ts';
 import type { Links } from './links.ts';
 import { Outbox, type OutboxOwner, type Postman } from './outbox.ts';
@@ -18,17 +17,19 @@ const GOING_AWAY = 1001;
 
 /** Refusing costs something too, so a socket that is this many messages beyond its rate is closed. */
 const MAX_EXCESS = 12_000;
+const FREE_ACKS = 32;
 
 export interface Sockets {
   webSocket: WebSocket;
   socket: Duplex;
-  spark: PrimusSpark;
-  request: IncomingMessage;
+  request: Upgrade;
+  /** Told once, when the socket has closed. */
+  onClosed(connection: Connection): void;
 }
 
 /** One socket. It turns frames into checked messages for its link, and carries what the link sends. */
 export class Connection implements Line, OutboxOwner {
-  readonly request: IncomingMessage;
+  readonly request: Upgrade;
   readonly outbox: Outbox;
   /** Absent between a hello and its welcome, and once the socket has closed. */
   link: Link | undefined;
@@ -36,21 +37,22 @@ export class Connection implements Line, OutboxOwner {
   alive = true;
   #state: 'new' | 'plain' | 'linked' | 'closed' = 'new';
   readonly #webSocket: WebSocket;
-  readonly #spark: PrimusSpark;
+  readonly #onClosed: Sockets['onClosed'];
   readonly #links: Links;
   readonly #greeter: Greeter;
   /** A token bucket that holds one second's worth of messages. */
   #allowance: number;
   #excess = 0;
+  #acksInFrame = 0;
   #refilledAt: number;
 
-  constructor({ webSocket, socket, spark, request }: Sockets, greeter: Greeter, postman: Postman) {
+  constructor({ webSocket, socket, request, onClosed }: Sockets, greeter: Greeter, postman: Postman) {
     const { links } = greeter;
     this.#greeter = greeter;
     this.request = request;
     this.outbox = new Outbox(socket, this, postman);
     this.#webSocket = webSocket;
-    this.#spark = spark;
+    this.#onClosed = onClosed;
     this.#links = links;
     this.#allowance = links.limits.messagesPerSecond;
     this.#refilledAt = links.runtime.clock.now();
@@ -94,7 +96,7 @@ export class Connection implements Line, OutboxOwner {
 
   closed(code: number): void {
     this.#leave(code === GOING_AWAY);
-    this.#spark.end(undefined, { reconnect: true });
+    this.#onClosed(this);
   }
 
   receive(frame: Buffer, isBinary: boolean): void {
@@ -102,6 +104,7 @@ export class Connection implements Line, OutboxOwner {
     this.alive = true;
     if (isBinary) return this.close('binary_frame');
     this.#refill();
+    this.#acksInFrame = 0;
     let parsed: unknown;
     try {
       parsed = JSON.parse(frame.toString());
@@ -112,11 +115,12 @@ export class Connection implements Line, OutboxOwner {
         failedWith(this.#links.runtime, new RequestError('bad_json', 'The frame is not JSON')),
       );
     }
-    if (this.#state !== 'linked' || !Array.isArray(parsed)) return this.#take(parsed);
-    for (let index = 0; index < parsed.length && this.#state === 'linked'; index++) this.#take(parsed[index]);
+    if (this.#state !== 'linked' || !Array.isArray(parsed)) return this.#take(parsed, weightOf(frame));
+    const bytes = Math.ceil(weightOf(frame) / parsed.length);
+    for (let index = 0; index < parsed.length && this.#state === 'linked'; index++) this.#take(parsed[index], bytes);
   }
 
-  #take(message: unknown): void {
+  #take(message: unknown, bytes: number): void {
     const isFirst = this.#state === 'new';
     if (isFirst) this.#state = 'plain';
     if (isRecord(message) && message.seq === undefined) {
@@ -124,7 +128,7 @@ export class Connection implements Line, OutboxOwner {
       if (this.#state === 'linked' && this.#control(message)) return;
     }
     // Primus' own client asks this for `primus.id()`.
-    if (message === 'primus::id::') return this.send(JSON.stringify(`primus::id::${this.#spark.id}`));
+    if (message === 'primus::id::') return this.send(JSON.stringify(`primus::id::${this.link?.id}`));
     const withinRate = this.#spend();
     if (this.#state === 'closed') return;
     if (!withinRate && !isEnvelope(message)) return this.#refuse(message, rateLimited(this.#links.limits));
@@ -132,7 +136,12 @@ export class Connection implements Line, OutboxOwner {
     const request = inspect(message, this.#links.limits.maxDepth, 1) ?? readRequest(message);
     if (request instanceof RequestError) return this.#refuse(message, failedWith(this.#links.runtime, request));
     if (!this.link) return this.close('protocol_error');
-    this.link.requests.receive(request, withinRate);
+    this.link.requests.receive(request, withinRate, bytes);
+  }
+
+  /** One that is out of order costs a pass over the store, so each beyond the first few in a frame counts as a request. */
+  #acknowledge({ ack, pushes }: Ack): void {
+    if (++this.#acksInFrame <= FREE_ACKS || this.#spend()) this.link?.store?.acknowledge(ack, pushes);
   }
 
   #watch(message: Record<string, unknown>): void {
@@ -163,7 +172,7 @@ export class Connection implements Line, OutboxOwner {
 
   /** False if the message is none of these. All but a watch only free or stop things, and are not held to the rate. */
   #control(message: Record<string, unknown>): boolean {
-    if (isAck(message)) this.link?.store?.acknowledge(message.ack, message.pushes);
+    if (isAck(message)) this.#acknowledge(message);
     else if (isCount(message.cancel)) this.link?.requests.cancel(message.cancel);
     else if (isCount(message.watch)) this.#watch(message);
     else if (isCount(message.unwatch)) this.link?.watches?.stop(message.unwatch);

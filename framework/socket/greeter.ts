@@ -75,6 +75,7 @@ export class Greeter {
     const store = link.store as LinkStore;
     const welcome: Welcome = {
       welcome: PROTOCOL_VERSION,
+      id: link.id,
       secret,
       epoch,
       resumed,

@@ -1,11 +1,10 @@
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import type { IncomingMessage } from 'node:http';
 import { within } from '../clock.ts';
 import type { Cluster, Notice, Topic } from '../cluster/cluster.ts';
 import { keep } from '../live/member.ts';
 import type { Resume } from '../protocol/messages.ts';
-import type { Identify } from '../router/caller.ts';
+import type { Identify, Upgrade } from '../router/caller.ts';
 import type { Link, Relayed } from './link.ts';
 import { type LinkCopy, pack, unpack } from './link-copy.ts';
 import type { Links } from './links.ts';
@@ -63,7 +62,7 @@ export class Handover {
   }
 
   /** Brings a link here. Resolves to undefined if it is lost, or to the reason why this socket cannot have it now. */
-  async fetch({ secret, epoch, attempt }: Resume, request: IncomingMessage): Promise<Link | Refusal | undefined> {
+  async fetch({ secret, epoch, attempt }: Resume, request: Upgrade): Promise<Link | Refusal | undefined> {
     const { backend } = this.#cluster;
     if (!backend.isShared || !backend.isUp) return undefined;
     if (this.#searches.has(secret)) return 'try_again';

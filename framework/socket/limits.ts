@@ -2,6 +2,8 @@ import { RequestError } from '../protocol/errors.ts';
 import type { Outcome } from '../router/exchange.ts';
 import type { Limits } from '../settings/schema.ts';
 
+const [COMMA, BRACE, BRACKET] = Buffer.from(',{[');
+
 /** Counts the bytes only where the length leaves a doubt. */
 export function exceeds(text: string, bytes: number): boolean {
   return text.length * 3 > bytes && Buffer.byteLength(text) > bytes;
@@ -16,4 +18,16 @@ export function rateLimited({ messagesPerSecond }: Limits): Outcome {
 /** Sent as it is, it would close the socket as a slow reader's, again after every resume. */
 export function replyTooLarge({ maxUnsentBytes }: Limits): RequestError {
   return new RequestError('reply_too_large', `The reply is larger than ${maxUnsentBytes} bytes`);
+}
+
+/** About the memory that a frame takes once parsed. For `[{},{},…]` that is twenty times its length. */
+export function weightOf(frame: Buffer): number {
+  let weight = frame.length;
+  if (weight < 16 * 1024) return weight;
+  for (let index = 0; index < frame.length; index++) {
+    const byte = frame[index];
+    if (byte === COMMA) weight += 16;
+    else if (byte === BRACE || byte === BRACKET) weight += 48;
+  }
+  return weight;
 }

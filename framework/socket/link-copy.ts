@@ -1,8 +1,7 @@
-import type { IncomingMessage } from 'node:http';
 import type { Position } from '../cluster/cluster.ts';
 import { keep, type Seat } from '../live/member.ts';
 import type { AuthReason } from '../protocol/messages.ts';
-import type { Identity } from '../router/caller.ts';
+import type { Identity, Upgrade } from '../router/caller.ts';
 import { Link } from './link.ts';
 import type { RequestsCopy } from './link-requests.ts';
 import { LinkStore } from './link-store.ts';
@@ -37,7 +36,7 @@ export function pack(link: Link, links: Links, node: string, position: Position)
     token: auth.token,
     authReason: auth.reason,
     requests: link.requests.depart(node),
-    replies: Array.from(store.replies(), ([seq, { text }]) => [seq, text]),
+    replies: store.replies(),
     pushesBefore: store.pushesBefore,
     pushes: store.pushes.map(({ text }) => text),
     seats: [...(link.seats ?? [])],
@@ -49,7 +48,7 @@ export function pack(link: Link, links: Links, node: string, position: Position)
 }
 
 /** Makes the copy a link of this node, as yet without a socket. `identity` is who its token still stands for. */
-export function unpack(copy: LinkCopy, links: Links, request: IncomingMessage, identity: Identity | undefined): Link {
+export function unpack(copy: LinkCopy, links: Links, request: Upgrade, identity: Identity | undefined): Link {
   const now = links.runtime.clock.now();
   const isSameUser = copy.token === undefined || identity !== undefined;
   const link = new Link(links, copy.id, request);
@@ -58,7 +57,7 @@ export function unpack(copy: LinkCopy, links: Links, request: IncomingMessage, i
   link.changeUser(identity, isSameUser ? copy.authReason : 'expired');
   store.pushesBefore = copy.pushesBefore;
   for (const text of copy.pushes) store.addPush(keep(text, now));
-  for (const [seq, text] of copy.replies) store.addReply(seq, keep(text, now));
+  for (const [seq, text] of copy.replies) store.addReply(seq, text);
   link.requests.arrive(copy.requests);
   links.add(link);
   for (const [room, seat] of copy.seats) {

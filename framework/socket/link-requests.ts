@@ -1,5 +1,5 @@
 import type { Timer } from '../clock.ts';
-import { keep } from '../live/member.ts';
+import { OVERLOADED } from '../operations/capacity.ts';
 import { RequestError } from '../protocol/errors.ts';
 import type { RequestMessage } from '../protocol/messages.ts';
 import { Exchange, failedWith, type Outcome, type Recipient } from '../router/exchange.ts';
@@ -61,20 +61,21 @@ export class LinkRequests implements Recipient {
     return !this.#open?.size;
   }
 
-  receive(message: RequestMessage, withinRate: boolean): void {
+  receive(message: RequestMessage, withinRate: boolean, bytes: number): void {
     const { seq } = message;
     const { store } = this.#link;
     const isRepeat = store !== undefined && seq <= this.#highestSeq && !this.#unstarted?.delete(seq);
     if (isRepeat) {
       if (this.#open?.has(seq) || this.#standIns?.has(seq)) return;
       const stored = store.reply(seq);
-      if (stored) return this.#link.line?.send(stored.text);
+      if (stored) return this.#link.line?.send(stored);
     } else if (seq > this.#highestSeq) {
       this.#highestSeq = seq;
     }
     const { runtime } = this.#host;
     const mayHaveRun = isRepeat || message.noWrite === 'outcome_unknown';
-    if (!withinRate && !mayHaveRun) return this.#reply(seq, rateLimited(this.#host.limits), false);
+    const excess = withinRate ? runtime.capacity.isExceeded && OVERLOADED : rateLimited(this.#host.limits);
+    if (excess && !mayHaveRun) return this.#turnAway(seq, excess, false);
     let match: Match;
     try {
       match = runtime.routes.match(message.route);
@@ -88,7 +89,7 @@ export class LinkRequests implements Recipient {
       if (match.route.changesUser && !isRepeat) this.#link.changeUser(undefined, 'revoked');
       return this.#refuse(seq, unknownOutcome(), false);
     }
-    if (!withinRate) return this.#reply(seq, rateLimited(this.#host.limits), true);
+    if (excess) return this.#turnAway(seq, excess, true);
     const refusal = this.#admit(message, match);
     if (refusal) return this.#refuse(seq, refusal, match.route.read);
 
@@ -97,7 +98,8 @@ export class LinkRequests implements Recipient {
     if (exchange.state === 'settled') return;
     this.#open ??= new Map();
     this.#open.set(store ? seq : exchange, exchange);
-    this.#host.countOpen(1);
+    exchange.bytes = bytes;
+    this.#host.countOpen(1, bytes);
     exchange.watchDeadline();
   }
 
@@ -109,8 +111,9 @@ export class LinkRequests implements Recipient {
   settled(exchange: Exchange, outcome: Outcome): void {
     this.#reply(exchange.seq, outcome, exchange.route.read);
     const wasOpen = this.#open?.delete(this.#link.store ? exchange.seq : exchange);
+    if (wasOpen && this.#open?.size === 0) this.#open = undefined;
     this.#lane.done(exchange);
-    if (wasOpen) this.#host.countOpen(-1);
+    if (wasOpen) this.#host.countOpen(-1, exchange.bytes);
   }
 
   cancel(seq: number): void {
@@ -204,7 +207,12 @@ export class LinkRequests implements Recipient {
   }
 
   #refuse(seq: number, error: RequestError, isRead: boolean): void {
-    this.#reply(seq, failedWith(this.#host.runtime, error), isRead);
+    this.#turnAway(seq, failedWith(this.#host.runtime, error), isRead);
+  }
+
+  #turnAway(seq: number, outcome: Outcome, isRead: boolean): void {
+    this.#host.runtime.report(this.#link, seq, '(refused)', outcome.status);
+    this.#reply(seq, outcome, isRead);
   }
 
   #reply(seq: number, { status, failed, json }: Outcome, isRead: boolean): void {
@@ -218,7 +226,7 @@ export class LinkRequests implements Recipient {
 
   #send(seq: number, text: string, isRead: boolean): void {
     const link = this.#link;
-    if (!isRead && link.state === 'here') link.store?.addReply(seq, keep(text, this.#host.runtime.clock.now()));
+    if (!isRead && link.state === 'here') link.store?.addReply(seq, text);
     link.line?.send(text);
   }
 }

@@ -1,4 +1,5 @@
 import type { Feed, Subject, Watcher } from '../live/feed.ts';
+import { OVERLOADED } from '../operations/capacity.ts';
 import { RequestError } from '../protocol/errors.ts';
 import { MAX_WATCH_BYTES, type WatchMessage } from '../protocol/messages.ts';
 import { failedWith, type Outcome } from '../router/exchange.ts';
@@ -76,6 +77,7 @@ export class LinkWatches {
     const { runtime } = this.host;
     this.stop(message.watch);
     if (!withinRate) return this.refuse(message.watch, rateLimited(this.host.limits));
+    if (runtime.capacity.isExceeded) return this.refuse(message.watch, OVERLOADED);
     let subject: Subject;
     try {
       subject = this.#admit(message);

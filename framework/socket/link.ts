@@ -1,20 +1,21 @@
-import type { IncomingMessage } from 'node:http';
 import type { Timer } from '../clock.ts';
 import type { Feeds } from '../live/feeds.ts';
 import type { Identities } from '../live/identities.ts';
 import { type Kept, keep, type Member, type Seat } from '../live/member.ts';
 import type { Rooms } from '../live/rooms.ts';
 import type { Auth, AuthReason, CloseReason, WatchMessage } from '../protocol/messages.ts';
-import type { Caller, Identity, Runtime } from '../router/caller.ts';
+import type { Caller, Identity, Runtime, Upgrade } from '../router/caller.ts';
+import type { SignedInUser, SparkRequest } from '../router/types.ts';
 import type { Limits } from '../settings/schema.ts';
 import { LinkRequests } from './link-requests.ts';
 import type { LinkStore } from './link-store.ts';
 import { LinkWatches } from './link-watches.ts';
+import { messageRequest } from './message-request.ts';
 
 /** The socket that a link is on at present. */
 export interface Line {
   link: Link | undefined;
-  readonly request: IncomingMessage;
+  readonly request: Upgrade;
   readonly isOpen: boolean;
   readonly outbox: { readonly unsentBytes: number; whenDrained(callback: () => void): void };
   send(text: string): void;
@@ -41,7 +42,7 @@ export interface LinkHost {
   readonly identities: Identities;
   readonly draining: boolean;
   /** A request that could not be answered at once began, or ended. */
-  countOpen(change: 1 | -1): void;
+  countOpen(change: 1 | -1, bytes: number): void;
   relay(relayed: Relayed): void;
 }
 
@@ -51,7 +52,7 @@ export interface LinkHost {
  */
 export class Link implements Caller, Member {
   readonly id: string;
-  request: IncomingMessage;
+  request: Upgrade;
   state: 'here' | 'moved' | 'ended' = 'here';
   line: Line | undefined;
   store: LinkStore | undefined;
@@ -71,7 +72,7 @@ export class Link implements Caller, Member {
   #authReason: AuthReason = 'request';
   #signOut: Timer | undefined;
 
-  constructor(host: LinkHost, id: string, request: IncomingMessage) {
+  constructor(host: LinkHost, id: string, request: Upgrade) {
     this.#host = host;
     this.id = id;
     this.request = request;
@@ -93,6 +94,14 @@ export class Link implements Caller, Member {
       this.changeUser(undefined, 'expired');
     }
     return this.#identity;
+  }
+
+  requestId(seq: number): string {
+    return `${this.id}-${seq}`;
+  }
+
+  requestFor(user: SignedInUser | undefined): SparkRequest {
+    return messageRequest(this.request, user);
   }
 
   get isRenewable(): boolean {

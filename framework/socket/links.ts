@@ -73,11 +73,12 @@ export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] 
 
   /** Frees what a connected client has left unacknowledged for as long as an absent one could. */
   sweep(): void {
-    const oldest = this.runtime.clock.now() - this.limits.linkLifetime;
-    for (const link of this.bySecret.values()) if (link.line) link.store?.dropOlderThan(oldest);
+    const now = this.runtime.clock.now();
+    for (const link of this.bySecret.values()) if (link.line) link.store?.age(now, this.limits.linkLifetime);
   }
 
-  countOpen(change: 1 | -1): void {
+  countOpen(change: 1 | -1, bytes: number): void {
+    this.runtime.capacity.count(change, bytes);
     this.openRequests += change;
     if (this.draining && this.openRequests === 0) this.emit('idle');
   }

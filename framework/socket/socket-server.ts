@@ -2,10 +2,11 @@ import { randomBytes } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
 import type { Server as HttpServer, IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
-import Primus, { type Transformer } from 'primus';
+import Primus from 'primus';
 import { WebSocketServer } from 'ws';
 import { every, type Timer, within } from '../clock.ts';
 import type { Cluster } from '../cluster/cluster.ts';
+import { overloaded } from '../operations/capacity.ts';
 import { RequestError } from '../protocol/errors.ts';
 import { SOCKET_PATH } from '../protocol/messages.ts';
 import type { Identify, Identity } from '../router/caller.ts';
@@ -16,6 +17,7 @@ import { Connection } from './connection.ts';
 import { Greeter } from './greeter.ts';
 import { Handover } from './handover.ts';
 import { type LinkParts, Links } from './links.ts';
+import { keepUpgrade } from './message-request.ts';
 import { Postman } from './outbox.ts';
 import { refuseUpgrade } from './upgrade.ts';
 import { ServerWebSocket } from './web-socket.ts';
@@ -46,8 +48,8 @@ export interface Stats {
 }
 
 /**
- * Primus, with a transformer of our own: Primus takes the upgrade and keeps the spark of each socket, while frames
- * go from ws straight to a Connection. Make it after the HTTP server has its request listener.
+ * Primus, with a transformer of our own: Primus takes the upgrade, and frames go from ws straight to a Connection,
+ * which stands in for Primus' spark at a fraction of its memory. Make it after the HTTP server has its request listener.
  */
 export class SocketServer {
   readonly links: Links;
@@ -137,7 +139,7 @@ export class SocketServer {
     const upgrade = this.#upgrade.bind(this);
     return Primus.Transformer.extend({
       server(): void {
-        this.on('upgrade', (request, socket, head) => upgrade(this, request, socket, head));
+        this.on('upgrade', upgrade);
         this.on('request', (_request, response: ServerResponse) => response.writeHead(426).end('Upgrade Required'));
         this.on('previous::upgrade', (_request, socket: Duplex) => {
           if (this.listenerCount('previous::upgrade') > 1) return;
@@ -154,9 +156,13 @@ export class SocketServer {
     });
   }
 
-  async #upgrade(transformer: Transformer, request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
+  async #upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
     // Primus hides the request among its own headers, which would make `spark.headers` circular.
-    delete request.headers['primus::req::backup'];
+    const { 'primus::req::backup': _request, ...headers } = request.headers;
+    request.headers = headers;
+    // Its listener that would remove it again holds on to the whole request.
+    for (const listener of socket.listeners('end'))
+      if (listener.name === 'gc') socket.off('end', listener as () => void);
     socket.on('error', ignore);
     let identity: Identity | undefined;
     try {
@@ -167,21 +173,23 @@ export class SocketServer {
     socket.off('error', ignore);
     this.#webSockets.handleUpgrade(request, socket, head, (webSocket) => {
       const id = randomBytes(12).toString('base64url');
-      const spark = new transformer.Spark(request.headers, request, NO_QUERY, id, request, webSocket);
-      const connection = new Connection({ webSocket, socket, spark, request }, this.#greeter, this.#postman);
+      const sockets = { webSocket, socket, request: keepUpgrade(request), onClosed: this.#forget };
+      const connection = new Connection(sockets, this.#greeter, this.#postman);
       (webSocket as ServerWebSocket).connection = connection;
       this.connections.add(connection);
       this.#greeter.open(connection, id, identity);
-      spark.on('end', () => {
-        this.connections.delete(connection);
-        if (this.connections.size === 0) this.#events.emit('empty');
-      });
     });
   }
+
+  readonly #forget = (connection: Connection): void => {
+    this.connections.delete(connection);
+    if (this.connections.size === 0) this.#events.emit('empty');
+  };
 
   async #authorise(request: IncomingMessage): Promise<Identity | undefined> {
     const { settings, identify, runtime } = this.#options;
     checkOrigin(request, settings.origins);
+    if (runtime.capacity.isExceeded) throw overloaded();
     // Node keeps the address once asked, and could not tell it after the socket has closed.
     runtime.addressOf(request);
     const identity =

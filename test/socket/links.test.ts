@@ -114,7 +114,7 @@ test('stored replies and pushes are freed when acknowledged, and in time when th
   await ask({ seq: 0, route: '/write' });
   app.toAll().push('news');
   t.like(app.stats(), { storedReplies: 1, storedPushes: 1 });
-  for (let beat = 0; beat < 5; beat++) {
+  for (let beat = 0; beat < 6; beat++) {
     await new Promise((resolve) => socket.once('pong', resolve).ping());
     clock.advance(30_000);
   }

@@ -29,14 +29,18 @@ export function keysOf(values: readonly unknown[]): string[] | undefined {
 /** What every document that matches a filter must equal. Whatever else the filter asks only narrows that. */
 export function equalitiesOf(filter: unknown, collated: boolean): Equalities {
   if (!isRecord(filter)) return [];
-  return Object.entries(filter).flatMap(([field, condition]): Equalities => {
-    if (field === '$and' && Array.isArray(condition)) return condition.flatMap((part) => equalitiesOf(part, collated));
-    if (/(^|\.)(\$|\d+(\.|$))/.test(field)) return [];
-    const values = isRecord(condition) && !keyOf(condition) ? (condition.$in ?? [condition.$eq]) : [condition];
-    const keys = Array.isArray(values) && values.length <= MAX_KEYS ? keysOf(values) : undefined;
-    // Under a collation, different strings may be equal.
-    return keys && !(collated && keys.some((key) => key[0] === 's')) ? [[field, keys]] : [];
-  });
+  // The copy is exactly as long as it needs to be, and is kept for as long as a watch is.
+  return Object.entries(filter)
+    .flatMap(([field, condition]): Equalities => {
+      if (field === '$and' && Array.isArray(condition))
+        return condition.flatMap((part) => equalitiesOf(part, collated));
+      if (/(^|\.)(\$|\d+(\.|$))/.test(field)) return [];
+      const values = isRecord(condition) && !keyOf(condition) ? (condition.$in ?? [condition.$eq]) : [condition];
+      const keys = Array.isArray(values) && values.length <= MAX_KEYS ? keysOf(values) : undefined;
+      // Under a collation, different strings may be equal.
+      return keys && !(collated && keys.some((key) => key[0] === 's')) ? [[field, keys]] : [];
+    })
+    .slice();
 }
 
 /** The keys of what a document has at a dotted path, lists looked through. Undefined where that cannot be told. */

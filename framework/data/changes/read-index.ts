@@ -26,8 +26,8 @@ function bestOf(equalities: Equalities): Equalities[number] | undefined {
  * meanwhile is that write's to report. For the second, a plain `find` knows the ids that it returned; any other read
  * counts as changed unless the write's own filter rules it out.
  */
-export class ReadIndex {
-  readonly reads = new Set<Read>();
+export class ReadIndex<Owner> {
+  readonly reads = new Map<Read, Owner>();
   readonly #collection: mongoose.mongo.Collection;
   readonly #unfiltered = new Set<Read>();
   /** By field and key, under each read's best equality. */
@@ -40,10 +40,13 @@ export class ReadIndex {
     this.#collection = collection;
   }
 
-  add(read: Read): void {
-    this.reads.add(read);
+  add(read: Read, owner: Owner): void {
+    this.reads.set(read, owner);
     this.#file(read, 'add');
-    if (read.equalities.length > 0) this.#withoutIds.add(read);
+    // A read by id is filed under every document that it could return, whichever it did.
+    const ids = idsIn(read.equalities);
+    if (ids) for (const id of ids) this.#byId.add(id, read);
+    else if (read.equalities.length > 0) this.#withoutIds.add(read);
   }
 
   identified(read: Read): void {
@@ -54,7 +57,8 @@ export class ReadIndex {
   delete(read: Read): void {
     this.reads.delete(read);
     this.#file(read, 'delete');
-    if (!this.#withoutIds.delete(read)) for (const id of read.ids ?? []) this.#byId.delete(id, read);
+    if (!this.#withoutIds.delete(read))
+      for (const id of idsIn(read.equalities) ?? read.ids ?? []) this.#byId.delete(id, read);
   }
 
   /** Reports each read that the changes may have altered: at once where that is plain, and else after a look-up. */
@@ -81,7 +85,9 @@ export class ReadIndex {
     const mayHaveLeft = (read: Read): boolean =>
       read.equalities.some(([field]) => isMoved(field)) && allows(read, known);
     const ids = idsIn(before);
-    const suspects = ids ? [...this.#withoutIds, ...ids.flatMap((id) => [...this.#byId.get(id)])] : [...this.reads];
+    const suspects = ids
+      ? [...this.#withoutIds, ...ids.flatMap((id) => [...this.#byId.get(id)])]
+      : [...this.reads.keys()];
     const affected = suspects.filter(mayHaveLeft);
     const checkable = ids || after ? [] : affected.filter((read) => read.ids);
     for (const read of affected) if (ids || after || !read.ids) stale(read);
@@ -107,7 +113,7 @@ export class ReadIndex {
       : await this.#lookUp(after, fields, MAX_LOOKED_UP);
     if (!documents) {
       const known = this.#onlyScalars(after);
-      for (const read of [...this.reads]) if (allows(read, known)) stale(read);
+      for (const read of [...this.reads.keys()]) if (allows(read, known)) stale(read);
       return;
     }
     for (const document of documents) {
@@ -157,7 +163,7 @@ export class ReadIndex {
   #file(read: Read, action: 'add' | 'delete'): void {
     const best = bestOf(read.equalities);
     if (!best) return void this.#unfiltered[action](read);
-    for (const key of best[1]) this.#byKey[action](`${best[0]}\n${key}`, read);
+    if (best[0] !== '_id') for (const key of best[1]) this.#byKey[action](`${best[0]}\n${key}`, read);
     for (const [field] of read.equalities) this.#byField[action](field, read);
   }
 }

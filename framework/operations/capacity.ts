@@ -1,0 +1,48 @@
+import { RequestError } from '../protocol/errors.ts';
+import type { Outcome } from '../router/exchange.ts';
+import type { Limits } from '../settings/schema.ts';
+
+const TICK = 100;
+
+export const overloaded = (): RequestError =>
+  new RequestError('overloaded', 'The server has too much to do. Try again shortly.', { retryAfter: 1 });
+
+/** Made once, since it is needed when there is least time. */
+export const OVERLOADED: Outcome = { status: 503, failed: true, json: JSON.stringify(overloaded()) };
+
+/** Whether a node can take more work. Refusing some at once is better than answering all too late. */
+export class Capacity {
+  #openRequests = 0;
+  #openBytes = 0;
+  readonly #limits: Limits;
+  readonly #timer: NodeJS.Timeout;
+  #lateTicks = 0;
+  #lastTick = performance.now();
+
+  constructor(limits: Limits) {
+    this.#limits = limits;
+    this.#timer = setInterval(() => this.#tick(), TICK).unref();
+  }
+
+  /** One late turn of the event loop may be a pause or one slow step. Two in a row are more work than there is time. */
+  get isExceeded(): boolean {
+    const { maxOpenRequests, maxOpenBytes } = this.#limits;
+    return this.#lateTicks > 1 || this.#openRequests >= maxOpenRequests || this.#openBytes >= maxOpenBytes;
+  }
+
+  /** A request that could not be answered at once began, or ended. */
+  count(change: 1 | -1, bytes: number): void {
+    this.#openRequests += change;
+    this.#openBytes += change * bytes;
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+  }
+
+  #tick(): void {
+    const now = performance.now();
+    this.#lateTicks = now - this.#lastTick - TICK > this.#limits.maxLag ? this.#lateTicks + 1 : 0;
+    this.#lastTick = now;
+  }
+}

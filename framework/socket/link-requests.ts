@@ -41,6 +41,7 @@ export class LinkRequests implements Recipient {
   readonly #lane = new Lane();
   /** Requests that wait or run here, by seq. A plain client may repeat a seq, so its are their own keys. */
   #open: Map<number | Exchange, Exchange> | undefined;
+  #openBytes = 0;
   #standIns: Map<number, StandIn> | undefined;
   /** A client sends in order, so whatever is not above this has been here before. */
   #highestSeq = -1;
@@ -99,6 +100,7 @@ export class LinkRequests implements Recipient {
     this.#open ??= new Map();
     this.#open.set(store ? seq : exchange, exchange);
     exchange.bytes = bytes;
+    this.#openBytes += bytes;
     this.#host.countOpen(1, bytes);
     exchange.watchDeadline();
   }
@@ -113,6 +115,7 @@ export class LinkRequests implements Recipient {
     const wasOpen = this.#open?.delete(this.#link.store ? exchange.seq : exchange);
     if (wasOpen && this.#open?.size === 0) this.#open = undefined;
     this.#lane.done(exchange);
+    this.#openBytes -= exchange.bytes;
     if (wasOpen) this.#host.countOpen(-1, exchange.bytes);
   }
 
@@ -200,6 +203,10 @@ export class LinkRequests implements Recipient {
     }
     if (this.#open !== undefined && this.#open.size >= limits.maxWaiting) {
       return new RequestError('too_many_requests', `${limits.maxWaiting} requests are already waiting for replies`);
+    }
+    // Or one client could use up the whole node's capacity.
+    if (this.#openBytes >= limits.maxOpenBytes / 4) {
+      return new RequestError('too_many_requests', 'Too much data is already waiting for replies');
     }
     // A linked client is told to hold its requests, so what still comes from it was already on its way.
     if (draining && !this.#link.store) return new RequestError('unavailable', 'The server is shutting down');

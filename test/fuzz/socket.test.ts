@@ -1,5 +1,6 @@
 import test from 'ava';
 import fc from 'fast-check';
+import { Strategy } from 'passport-jwt';
 import { z } from 'zod';
 import { damage, fuzzOptions } from '../support/fuzz.ts';
 import { eventually } from '../support/network.ts';
@@ -66,6 +67,7 @@ test('no message causes an internal error, leaves anything behind, or touches an
       .addRoute('/typed', echo, { input: z.object({ a: z.array(z.string()) }) })
       .addRoute('/item/{id}:?query:', (_spark, { params }) => params, { read: true });
   const app = await serve(t, routes, { settings: { limits: { maxAbsentLinks: 2, messagesPerSecond: 1e6 } } });
+  app.accounts.passport.use('jwt', new Strategy(app.accounts.jwtOptions, (_claims, done) => done(null, false)));
   const errors = [];
   app.log.error = (entry) => errors.push(entry);
   const bystander = app.connect();

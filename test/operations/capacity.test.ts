@@ -20,8 +20,6 @@ test.serial('with 160 MB of heap, each limit refuses what is far beyond it, and 
     rate_limited: () => [many(10_000, (seq) => ({ seq, route: '/well' }))],
     too_many_requests: () => [many(1500, (seq) => ({ seq, route: '/never' }))],
     too_many_watches: () => [many(1500, (watch) => ({ watch, route: '/well', data: watch }))],
-    // Parsed, each of these takes about 20 MB.
-    overloaded: () => many(20, (seq) => `{"seq":${seq},"route":"/never","data":[${'{},'.repeat(300_000)}0]}`),
     slow_reader: () => [many(1000, (seq) => ({ seq, route: '/large' }))],
   };
   for (const [limit, frames] of Object.entries(attempts)) {
@@ -35,6 +33,18 @@ test.serial('with 160 MB of heap, each limit refuses what is far beyond it, and 
     await closed;
     await eventually(isWell, `well after ${limit}`);
   }
+
+  // Parsed, each of these takes about 20 MB: one is a link's share, and four are the node's.
+  const heavy = (seq) => `{"seq":${seq},"route":"/never","data":[${'{},'.repeat(300_000)}0]}`;
+  const senders = await Promise.all(many(12, () => plain(t, url)));
+  const codes = [];
+  for (const { send, ask } of senders) {
+    send(heavy(0));
+    codes.push((await ask(heavy(1))).error.code);
+  }
+  t.deepEqual(codes, [...Array(3).fill('too_many_requests'), ...Array(9).fill('overloaded')]);
+  for (const { socket } of senders) socket.close();
+  await eventually(isWell);
 });
 
 test.serial(

@@ -80,6 +80,8 @@ test('no message causes an internal error, leaves anything behind, or touches an
     if (first) socket.send(JSON.stringify(first).replace('SECRET', secret));
     if (polite) secret = (await messages.next()).secret;
     for (const [value, spoil] of frames) socket.send((spoil ?? Buffer.from)(JSON.stringify(value)), { binary: false });
+    // Replies go at the end of the turn that read the frames, which is over by the second pong.
+    for (const _ of [1, 2]) await Promise.race([closed, new Promise((pong) => socket.once('pong', pong).ping())]);
     socket.close();
     await closed;
     t.is(await bystander.request('/echo', 'well'), 'well');

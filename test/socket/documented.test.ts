@@ -62,5 +62,5 @@ test('the manual has examples, and lists every error code, close reason and vari
     t.regex(page('errors'), new RegExp(`\`${code}\` +\\| ${status}`));
   for (const [reason, code] of Object.entries(CLOSE_CODES))
     t.regex(page('protocol'), new RegExp(`${code} \\| \`${reason}\``));
-  for (const name of Object.keys(VARIABLES)) t.true(page('settings').includes(`\`${name}\``), name);
+  for (const name of Object.keys(VARIABLES)) t.true((page('settings') + page('oauth')).includes(`\`${name}\``), name);
 });

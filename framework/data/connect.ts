@@ -34,12 +34,22 @@ export async function connectDatabase({ mongoUrl, dataDir }: Settings, log: Logg
     throw new SetupError(`Cannot connect to MONGO_URL (${withoutCredentials(mongoUrl)}): ${(error as Error).message}`);
   }
   mongoose.connection.on('error', report);
+  await rewindModels(Object.values(mongoose.models));
   return {
     get isUp() {
       return mongoose.connection.readyState === mongoose.ConnectionStates.connected;
     },
     close,
   };
+}
+
+/**
+ * Mongoose builds a model's indexes once, as it is defined. For one that was defined too early, as before the
+ * connection or during a migration, this lets that attempt end and has `prepareModels` make another.
+ */
+export async function rewindModels(models: { init(): Promise<unknown> }[]): Promise<void> {
+  await Promise.allSettled(models.map((model) => model.init()));
+  for (const model of models) Object.assign(model, { $init: undefined });
 }
 
 /** Waits for every model's indexes: until a unique one is built, duplicates get in. */

@@ -89,11 +89,11 @@ export class Exchange implements Run {
     });
   }
 
-  /** The caller gave up. The step under way is told, and keeps its place among the writes until it ends. */
+  /** The caller gave up. The step under way is told. A write keeps its place among the others until it ends. */
   cancel(): void {
     if (this.state === 'settled') return;
     const error = new RequestError('aborted', 'The request was aborted');
-    if (this.state === 'waiting') this.fail(error);
+    if (this.state === 'waiting' || this.route.read) this.fail(error);
     this.#signalAbort(error);
   }
 
@@ -153,6 +153,7 @@ export class Exchange implements Run {
 
   #isAnswered(): boolean {
     if (this.state !== 'settled') return false;
+    if (this.#abort?.signal.aborted) return true;
     this.runtime.log.warn({ route: this.route.pattern.text }, 'A request that already had its reply was sent another');
     return true;
   }

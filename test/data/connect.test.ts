@@ -1,6 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import test from 'ava';
 import { startApp, testEnvironment } from 'sparkgap/testing';
+import { User } from '../../app/models/user.model.ts';
 import { startEmbeddedDatabase } from '../../framework/embedded/index.ts';
 import { freePort } from '../support/redis.ts';
 
@@ -28,3 +29,17 @@ test.serial('with MONGO_URL the data goes to that server, and outlasts the app',
   t.is((await second.connect().request('/auth/signin', credentials)).user.username, credentials.username);
   await second.close();
 });
+
+test.serial(
+  'a model that was defined before the server started has all its indexes in each new database',
+  async (t) => {
+    const app = await startApp();
+    t.teardown(() => app.close());
+    t.deepEqual((await User.collection.indexes()).map(({ name }) => name).sort(), [
+      '_id_',
+      'email_1',
+      'providers.key_1',
+      'username_1',
+    ]);
+  },
+);

@@ -13,7 +13,9 @@ const app = await startApp({
   },
 });
 const ids = Array.from({ length: COUNT }, () => new Types.ObjectId());
-await User.insertMany(ids.map((_id) => ({ _id, username: _id, email: _id, displayName: 'Reader', password: 'none' })));
+await User.insertMany(
+  ids.map((_id) => ({ _id, username: `${_id}`, email: `${_id}`, displayName: 'Reader', password: 'none' })),
+);
 const clients = ids.map(() => app.connect({ heartbeat: 60_000 }));
 await Promise.all(clients.map((client, index) => client.request(`/as/${ids[index]}`)));
 test.after.always(() => app.close());

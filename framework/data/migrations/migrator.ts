@@ -1,6 +1,7 @@
 import mongoose, { type mongo } from 'mongoose';
 import { importModule } from '../../app-files.ts';
 import { SetupError } from '../../setup-error.ts';
+import { rewindModels } from '../connect.ts';
 import { FOLDER, findMigrations, type MigrationFile } from './files.ts';
 import { type LockOptions, withLock } from './lock.ts';
 
@@ -173,10 +174,7 @@ async function withoutModelIndexes<Result>(work: () => Promise<Result>): Promise
   try {
     return await work();
   } finally {
-    const added = Object.values(mongoose.models).filter((model) => !before.has(model));
-    await Promise.allSettled(added.map((model) => model.init()));
-    // `init` keeps its first result there, and must do the real thing when the server calls it.
-    for (const model of added) Object.assign(model, { $init: undefined });
+    await rewindModels(Object.values(mongoose.models).filter((model) => !before.has(model)));
     Object.assign(config, { autoIndex, autoCreate });
   }
 }

@@ -4,6 +4,8 @@ export function byteLength(text: string): number {
 
 /** Packs messages, in order, into as few frames as the server's limit allows. */
 export function toFrames(messages: string[], maxBytes: number): string[] {
+  const whole = messages.length > 1 ? `[${messages.join(',')}]` : messages[0];
+  if (whole !== undefined && whole.length * 3 <= maxBytes) return [whole];
   const batches: string[][] = [];
   let room = 0;
   for (const message of messages) {

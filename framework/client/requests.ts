@@ -1,6 +1,7 @@
 import Q from 'q';
 import { errorFrom, RequestError } from '../protocol/errors.ts';
 import type { Question, ReplyMessage, RequestMessage } from '../protocol/messages.ts';
+import { Answer } from './answer.ts';
 import { byteLength } from './batch.ts';
 
 export interface RequestOptions<Only extends string = string> {
@@ -17,11 +18,13 @@ interface Entry {
   readonly route: string;
   /** The message without its closing brace, made at the call so that later changes to the data do not count. */
   readonly head: string;
-  readonly deferred: Q.Deferred<unknown>;
+  readonly answer: Answer;
   /** Whether it has ever been given to a socket. */
   sent: boolean;
   noWrite?: RequestMessage['noWrite'];
-  release(): void;
+  timer?: ReturnType<typeof setTimeout>;
+  /** Stops listening to the caller's signal. */
+  release?(): void;
 }
 
 export interface RequestsOwner {
@@ -35,9 +38,14 @@ const MAX_UNSENT = 10_000;
 
 /** The requests without a reply, in the order made. Each settles once, by its deadline. */
 export class Requests {
-  readonly #entries = new Map<number, Entry>();
+  /**
+   * By seq. A Map that is always being added to and deleted from keeps its outgrown tables chained together, and with
+   * them every request, until the next full collection.
+   */
+  readonly #entries: Record<number, Entry> = {};
+  #size = 0;
   /** What the present socket has not been given. */
-  readonly #due = new Set<Entry>();
+  #due: Entry[] = [];
   readonly #owner: RequestsOwner;
   #nextSeq = 0;
 
@@ -47,48 +55,51 @@ export class Requests {
 
   /** How many the present socket has been given and has not answered. */
   get inFlight(): number {
-    return this.#entries.size - this.#due.size;
+    return this.#size - this.#due.length;
   }
 
   /** The seqs that the server may have seen. */
   get open(): number[] {
-    return [...this.#entries.values()].filter((entry) => entry.sent).map((entry) => entry.seq);
+    return Object.values(this.#entries)
+      .filter((entry) => entry.sent)
+      .map((entry) => entry.seq);
   }
 
   add(body: Question, timeout: number, signal: AbortSignal | undefined): Q.Promise<unknown> {
-    const { route } = body;
+    const { route, data, output } = body;
     if (signal?.aborted) return Q.reject(aborted(route));
-    if (this.#due.size >= MAX_UNSENT && !this.#owner.isOnline) {
+    if (this.#due.length >= MAX_UNSENT && !this.#owner.isOnline) {
       return Q.reject(notSent(route, `${MAX_UNSENT} requests are already waiting for a connection`));
     }
     const seq = this.#nextSeq++;
     let head: string;
     try {
-      head = JSON.stringify({ seq, ...body }).slice(0, -1);
+      head = JSON.stringify({ seq, route, data, output }).slice(0, -1);
     } catch (error) {
       return Q.reject(
         new RequestError('bad_request', `The data for ${route} is not JSON: ${(error as Error).message}`),
       );
     }
-    const abort = (): void => this.#giveUp(entry, aborted(route));
-    const expire = (): void => this.#giveUp(entry, this.#lateness(entry, timeout));
+    const entry: Entry = { seq, route, head, answer: new Answer(), sent: false, timer: undefined };
     // A longer wait would overflow, and end at once.
-    const timer = setTimeout(expire, Math.min(timeout, 2 ** 31 - 1));
-    const release = (): void => {
-      clearTimeout(timer);
-      signal?.removeEventListener('abort', abort);
-    };
-    const entry: Entry = { seq, route, head, deferred: Q.defer(), sent: false, release };
-    signal?.addEventListener('abort', abort);
-    this.#entries.set(seq, entry);
-    this.#due.add(entry);
-    return entry.deferred.promise;
+    entry.timer = setTimeout(this.#expire, Math.min(timeout, 2 ** 31 - 1), entry, timeout);
+    if (signal) {
+      const abort = (): void => this.#giveUp(entry, aborted(route));
+      signal.addEventListener('abort', abort);
+      entry.release = () => signal.removeEventListener('abort', abort);
+    }
+    this.#entries[seq] = entry;
+    this.#size++;
+    this.#due.push(entry);
+    return entry.answer.promise;
   }
 
   /** The messages to send now, which from here on count as sent. */
   takeDue(maxBytes: number): string[] {
     const messages: string[] = [];
-    for (const entry of this.#due) {
+    const due = this.#due;
+    this.#due = [];
+    for (const entry of due) {
       const text = entry.noWrite ? `${entry.head},"noWrite":"${entry.noWrite}"}` : `${entry.head}}`;
       if (text.length * 3 > maxBytes && byteLength(text) > maxBytes) {
         const tooLarge = new RequestError('too_large', `The request to ${entry.route} is over ${maxBytes} bytes`);
@@ -98,31 +109,30 @@ export class Requests {
         messages.push(text);
       }
     }
-    this.#due.clear();
     return messages;
   }
 
   answer({ seq, status, data, error }: ReplyMessage, hold: Promise<void> | undefined): void {
-    const entry = this.#entries.get(seq as number);
+    const entry = this.#entries[seq as number];
     if (!entry) return;
     if (error) return this.#reject(entry, errorFrom(status, error));
     this.#remove(entry);
-    entry.deferred.resolve(hold ? hold.then(() => data) : data);
+    Answer.resolve(entry.answer, hold ? hold.then(() => data) : data);
   }
 
   progress(seq: number, value: unknown): void {
-    this.#entries.get(seq)?.deferred.notify(value);
+    const entry = this.#entries[seq];
+    if (entry) Answer.notify(entry.answer, value);
   }
 
   /** The socket is gone, so all that is unanswered is due again. */
   rewind(): void {
-    this.#due.clear();
-    for (const entry of this.#entries.values()) this.#due.add(entry);
+    this.#due = Object.values(this.#entries);
   }
 
   /** The server has forgotten the link, and with it which of these it ran. */
   linkLost(): void {
-    for (const entry of this.#entries.values()) if (entry.sent) entry.noWrite = 'outcome_unknown';
+    for (const entry of Object.values(this.#entries)) if (entry.sent) entry.noWrite = 'outcome_unknown';
   }
 
   /** What waits was made as a user who has since been signed out. */
@@ -131,10 +141,12 @@ export class Requests {
   }
 
   rejectAll(why: string): void {
-    for (const entry of this.#entries.values()) {
+    for (const entry of Object.values(this.#entries)) {
       this.#reject(entry, entry.sent ? unknownOutcome(entry.route) : notSent(entry.route, why));
     }
   }
+
+  readonly #expire = (entry: Entry, timeout: number): void => this.#giveUp(entry, this.#lateness(entry, timeout));
 
   #lateness(entry: Entry, timeout: number): RequestError {
     if (!entry.sent) return notSent(entry.route, `there was no connection for ${timeout} ms`);
@@ -149,13 +161,16 @@ export class Requests {
 
   #reject(entry: Entry, error: RequestError): void {
     this.#remove(entry);
-    entry.deferred.reject(error);
+    Answer.reject(entry.answer, error);
   }
 
   #remove(entry: Entry): void {
-    entry.release();
-    this.#entries.delete(entry.seq);
-    this.#due.delete(entry);
+    clearTimeout(entry.timer);
+    entry.release?.();
+    delete this.#entries[entry.seq];
+    this.#size--;
+    const place = this.#due.indexOf(entry);
+    if (place >= 0) this.#due.splice(place, 1);
   }
 }
 

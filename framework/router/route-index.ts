@@ -8,6 +8,9 @@ interface Entry<T> {
   order: number;
 }
 
+/** For a route such as `/note/update/{id}` that no other could compete with, by its text up to the value. */
+type Shortcuts<T> = Map<string, Entry<T>>;
+
 class Branch<T> {
   readonly literals = new Map<string, Branch<T>>();
   anySegment: Branch<T> | undefined;
@@ -24,10 +27,14 @@ class Branch<T> {
  */
 export class RouteIndex<T> {
   readonly #root = new Branch<T>();
-  #count = 0;
+  readonly #entries: Entry<T>[] = [];
+  /** Worked out on the first search after a route is added. */
+  #shortcuts: Shortcuts<T> | undefined;
 
   add(pattern: Pattern, priority: number, value: T): void {
-    const entry = { pattern, value, priority, order: this.#count++ };
+    const entry = { pattern, value, priority, order: this.#entries.length };
+    this.#entries.push(entry);
+    this.#shortcuts = undefined;
     const segments = trimSlashes(pattern.text).toUpperCase().split('/');
     let branch = this.#root;
     for (const [index, segment] of segments.entries()) {
@@ -52,6 +59,14 @@ export class RouteIndex<T> {
 
   /** The highest priority wins, and then the first added. */
   find(path: string): { value: T; params: Params } | undefined {
+    this.#shortcuts ??= this.#findShortcuts();
+    const split = path.lastIndexOf('/') + 1;
+    const entry = this.#shortcuts.get(path.slice(0, split));
+    if (entry && split < path.length && !path.includes('?', split) && !path.includes('%', split)) {
+      const params: Params = {};
+      params[entry.pattern.names[0] as string] = path.slice(split);
+      return { value: entry.value, params };
+    }
     const candidates: Entry<T>[] = [];
     collect(this.#root, path.toUpperCase(), path.startsWith('/') ? 1 : 0, candidates);
     if (candidates.length > 1) candidates.sort((a, b) => b.priority - a.priority || a.order - b.order);
@@ -61,6 +76,35 @@ export class RouteIndex<T> {
     }
     return undefined;
   }
+
+  #findShortcuts(): Shortcuts<T> {
+    const shortcuts: Shortcuts<T> = new Map();
+    for (const entry of this.#entries) {
+      const head = /^(\/(?:[^{}:/]+\/)+)\{\w+\}$/.exec(entry.pattern.text)?.[1];
+      if (
+        head &&
+        !entry.pattern.hasRules &&
+        rivals(this.#root, head.toUpperCase().split('/').slice(1, -1), head.toUpperCase().slice(1)) === 1
+      ) {
+        shortcuts.set(head, entry);
+      }
+    }
+    return shortcuts;
+  }
+}
+
+/** How many routes could match some path that has these segments and one more. `rest` is the segments as text. */
+function rivals<T>(branch: Branch<T> | undefined, [segment, ...others]: string[], rest: string): number {
+  if (!branch) return 0;
+  const partial = [...branch.partial]
+    .filter(([head]) => segment === undefined || rest.startsWith(head))
+    .flatMap(([, entries]) => entries);
+  if (segment === undefined) {
+    const ends = [branch.anySegment, ...branch.literals.values()];
+    return ends.reduce((count, end) => count + (end ? end.whole.length + end.partial.size : 0), partial.length);
+  }
+  const next = rest.slice(segment.length + 1);
+  return partial.length + rivals(branch.literals.get(segment), others, next) + rivals(branch.anySegment, others, next);
 }
 
 function collect<T>(branch: Branch<T>, path: string, start: number, found: Entry<T>[]): void {

@@ -101,7 +101,7 @@ test('tries as few patterns among 1,000 routes as among 10', (t) => {
       t.is(find(table, last.replace(/[{:].*?[}:]/, '7')).index, count - 1);
       return tried;
     });
-    t.deepEqual(counts, [1, 1], shape);
+    t.true(counts[0] === counts[1] && counts[0] <= 1, `${shape}: ${counts}`);
   }
 });
 

@@ -9,7 +9,7 @@ interface Entry<T> {
 }
 
 /** For a route such as `/note/update/{id}` that no other could compete with, by its text up to the value. */
-type Shortcuts<T> = Map<string, Entry<T>>;
+type Shortcuts<T> = Map<string, { name: string; value: T }>;
 
 class Branch<T> {
   readonly literals = new Map<string, Branch<T>>();
@@ -64,7 +64,7 @@ export class RouteIndex<T> {
     const entry = this.#shortcuts.get(path.slice(0, split));
     if (entry && split < path.length && !path.includes('?', split) && !path.includes('%', split)) {
       const params: Params = {};
-      params[entry.pattern.names[0] as string] = path.slice(split);
+      params[entry.name] = path.slice(split);
       return { value: entry.value, params };
     }
     const candidates: Entry<T>[] = [];
@@ -86,7 +86,9 @@ export class RouteIndex<T> {
         !entry.pattern.hasRules &&
         rivals(this.#root, head.toUpperCase().split('/').slice(1, -1), head.toUpperCase().slice(1)) === 1
       ) {
-        shortcuts.set(head, entry);
+        // A name that has been a key is the engine's one copy of that text, which it need not look up again.
+        const [name] = Object.keys({ [entry.pattern.names[0] as string]: true });
+        shortcuts.set(head, { name: name as string, value: entry.value });
       }
     }
     return shortcuts;

@@ -1,5 +1,5 @@
 import { RequestError } from '../protocol/errors.ts';
-import { validateInput } from './input.ts';
+import { type Schema, validateInput } from './input.ts';
 import { normalisePath, prefixTest } from './path.ts';
 import type { Params } from './pattern.ts';
 import type { Group, Route } from './route.ts';
@@ -7,6 +7,13 @@ import { RouteIndex } from './route-index.ts';
 import type { Message, ParamHook, PlainStep, Spark, Step } from './types.ts';
 
 type PlainHook = (spark: Spark, message: Message, value: unknown) => unknown;
+
+interface Hook {
+  group: Group;
+  name: string;
+  hook: ParamHook;
+  step: Step;
+}
 
 export interface Match {
   readonly route: Route;
@@ -20,10 +27,13 @@ export class RouteTable {
   readonly root: Group = { prefix: '' };
   readonly routes: Route[] = [];
   readonly #index = new RouteIndex<Route>();
-  readonly #hooks: { group: Group; name: string; hook: ParamHook }[] = [];
+  readonly #hooks: Hook[] = [];
   readonly #middleware: { group: Group; prefix: string; step: Step }[] = [];
   /** Built on first use, since a hook or middleware may be declared after the routes that it applies to. */
   readonly #chains = new Map<Route, readonly Step[]>();
+
+  /** Routes share their steps where they can, so that a large app's stay in the processor's cache. */
+  readonly #validators = new Map<Schema, Step>();
 
   add(route: Route, priority: number): void {
     this.routes.push(route);
@@ -31,7 +41,7 @@ export class RouteTable {
   }
 
   addHook(group: Group, name: string, hook: ParamHook): void {
-    this.#hooks.push({ group, name, hook });
+    this.#hooks.push({ group, name, hook, step: hookStep(name, hook) });
     this.#chains.clear();
   }
 
@@ -70,16 +80,22 @@ export class RouteTable {
     return this.#middleware.filter(({ group }) => contains(group, route.group));
   }
 
-  #hooksOf(route: Route): { name: string; hook: ParamHook }[] {
+  #hooksOf(route: Route): Hook[] {
     const hooks = this.#hooks.filter(({ group }) => contains(group, route.group));
     return route.pattern.names.flatMap((name) => hooks.filter((entry) => entry.name === name));
+  }
+
+  #validatorOf(schema: Schema): Step {
+    const step = this.#validators.get(schema) ?? validateInput(schema);
+    this.#validators.set(schema, step);
+    return step;
   }
 
   #buildChain(route: Route): readonly Step[] {
     const chain = [
       ...this.#middlewareOf(route).flatMap(({ prefix, step }) => scoped(prefix, step, route)),
-      ...(route.input ? [validateInput(route.input)] : []),
-      ...this.#hooksOf(route).map(({ name, hook }) => hookStep(name, hook)),
+      ...(route.input ? [this.#validatorOf(route.input)] : []),
+      ...this.#hooksOf(route).map(({ step }) => step),
       ...route.steps,
     ];
     this.#chains.set(route, chain);

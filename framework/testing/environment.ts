@@ -23,7 +23,16 @@ export async function testEnvironment(): Promise<TestEnvironment> {
   const outside = process.env.TEST_MONGO_URL;
   const mongoUrl = outside ? withDatabase(outside, `sparkgap_test_${randomBytes(6).toString('hex')}`) : '';
   return {
-    env: { PORT: '0', HOST: '127.0.0.1', DATA_DIR: dataDir, MONGO_URL: mongoUrl, REDIS_URL: '', SMTP_URL: '' },
+    // A busy test machine must not look like an overloaded server.
+    env: {
+      MAX_LAG: '600000',
+      PORT: '0',
+      HOST: '127.0.0.1',
+      DATA_DIR: dataDir,
+      MONGO_URL: mongoUrl,
+      REDIS_URL: '',
+      SMTP_URL: '',
+    },
     async dispose() {
       if (mongoUrl) await dropDatabase(mongoUrl);
       await rm(dataDir, { recursive: true, force: true, maxRetries: 5 });

@@ -40,10 +40,8 @@ test('a visitor signs in with a provider on another site, and a member links and
     url.searchParams.set('error', 'access_denied');
   });
   await open('/signin');
-  await page.screenshot({ path: '/tmp/oauth-work/1.png' }); //SHOT
   await start();
   await page.getByText('Access was not granted at Example').waitFor();
-  await page.screenshot({ path: '/tmp/oauth-work/2.png' }); //SHOT
 
   await open('/account');
   await start();
@@ -52,7 +50,6 @@ test('a visitor signs in with a provider on another site, and a member links and
   t.is(page.url(), `${url}/account`);
   await button('Unlink Example').click();
   await page.getByText('This is your only way to sign in').waitFor();
-  await page.screenshot({ path: '/tmp/oauth-work/3.png', fullPage: true }); //SHOT
   t.notRegex(await page.evaluate('document.cookie'), /sparkgap/);
 
   await page.context().clearCookies();

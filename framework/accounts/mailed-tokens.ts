@@ -40,7 +40,11 @@ export class MailedTokens {
   }
 
   /** Earlier tokens stay good, so that a stranger who asks for a link cannot spoil the one that is on its way. */
-  async issue(purpose: string, { id, email, credentialsVersion }: Addressee, seconds: number): Promise<string> {
+  async issue(
+    purpose: string,
+    { id, email, credentialsVersion = 0 }: Pick<Addressee, 'id' | 'email'> & Partial<Addressee>,
+    seconds: number,
+  ): Promise<string> {
     const token = randomBytes(32).toString('base64url');
     const expires = new Date(this.#clock.now() + seconds * 1000);
     await stored().insertOne({ _id: hashOf(token), purpose, user: id, email, version: credentialsVersion, expires });

@@ -69,7 +69,9 @@ export class RouteTable {
   stepNames(route: Route): string[] {
     const nameOf = ({ name }: { name: string }): string => name || '(anonymous)';
     return [
-      ...this.#middlewareOf(route).flatMap(({ prefix, step }) => scoped(prefix, step, route).map(() => nameOf(step))),
+      ...this.#middlewareOf(route).flatMap(({ prefix, step }) =>
+        scoped(prefix, step, route).map((run) => (run === step ? nameOf(step) : `${nameOf(step)} if under ${prefix}`)),
+      ),
       ...(route.input ? ['(input)'] : []),
       ...this.#hooksOf(route).map(({ name, hook }) => `${nameOf(hook)}(${name})`),
       ...route.steps.map(nameOf),
@@ -114,11 +116,20 @@ function contains(outer: Group, inner: Group | undefined): boolean {
 function scoped(prefix: string, step: Step, { pattern }: Route): Step[] {
   const under = prefixTest(prefix);
   if (under.test(pattern.text.replace(/[{:]\?.*/, ''))) return [step];
-  if (pattern.names.length === 0) return [];
+  const [own, wanted] = [literalStart(pattern.text), literalStart(prefix)];
+  if (pattern.names.length === 0 || !(own.startsWith(wanted) || wanted.startsWith(own))) return [];
   const applies = (path: string): boolean => under.test(normalisePath(path));
   if (step.length >= 3)
     return [(spark, message, next) => (applies(message.route) ? step(spark, message, next) : next())];
   return [(spark, message) => (applies(message.route) ? (step as PlainStep)(spark, message) : undefined)];
+}
+
+/** What every matching path begins with. The slash before a value is left out, since it may be optional. */
+function literalStart(pattern: string): string {
+  return pattern
+    .replace(/[{:].*/, '')
+    .replace(/^\/+|\/+$/g, '')
+    .toUpperCase();
 }
 
 /** A hook is skipped where its value is optional and absent. */

@@ -173,3 +173,12 @@ test('a malformed route is refused with its fix', (t) => {
     message: /undefined as step 2/,
   });
 });
+
+test('a listing names a prefixed guard only where it can apply, and says where that depends on the path', (t) => {
+  const table = tableOf('/admin/{id}', '/greet/{name}', '/{section}/edit');
+  new Router(table).use('/admin', function guard() {});
+  t.deepEqual(
+    table.routes.map((each) => table.stepNames(each).slice(0, -1)),
+    [['guard'], [], ['guard if under /admin']],
+  );
+});

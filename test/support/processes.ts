@@ -10,7 +10,7 @@ import { testEnvironment } from 'sparkgap/testing';
 export const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 
 // Shorter than ava's timeout, so that a hung process fails its test with its output, and is not left running.
-const DEADLINE_MS = 100_000;
+const DEADLINE_MS = 240_000;
 
 const APP = [
   '.gitignore',

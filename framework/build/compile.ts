@@ -51,7 +51,10 @@ async function compile(compilation: Compilation): Promise<Files> {
     for (let done = 0; done < wanted.size; ) {
       const round = [...wanted].slice(done);
       done = wanted.size;
-      await Promise.all(round.map((path) => compileFile(compilation, path, wanted, files)));
+      const compiling = round.map((path) => compileFile(compilation, path, wanted, files));
+      // All end before a fault is reported: if this process exits while esbuild is at work, that crashes aloud.
+      await Promise.allSettled(compiling);
+      await Promise.all(compiling);
     }
   } catch (cause) {
     const { text, location } = (cause as Partial<BuildFailure>).errors?.[0] ?? { text: String(cause) };

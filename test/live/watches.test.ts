@@ -94,7 +94,8 @@ test.serial('every way of writing wakes a watch, from any code', async (t) => {
   ];
   for (const [write, expected] of writes) {
     await write();
-    t.is((await list.next()).map(({ text }) => text).join(''), expected, String(write));
+    // An upsert's id is made by the database, and need not sort after one that the driver made in the same second.
+    t.deepEqual((await list.next()).map(({ text }) => text).sort(), [...expected].sort(), String(write));
   }
   list.stop();
 });

@@ -3,6 +3,7 @@ import type { Express } from 'express';
 import nunjucks from 'nunjucks';
 import type { Settings } from '../settings/schema.ts';
 import type { Assets } from './assets.ts';
+import { dataBlock } from './data-block.ts';
 
 /**
  * Renders app/views/*.njk with autoescape. Every view gets `public` (those settings), `base` (the path prefix),
@@ -17,7 +18,7 @@ export function useViews(app: Express, settings: Settings, assets: Assets): void
 
   const data = [
     `<meta name="sparkgap-base" content=${quoted(settings.basePath)}>`,
-    jsonTag('public-settings', settings.public),
+    dataBlock('public-settings', settings.public),
   ];
   app.locals.public = settings.public;
   app.locals.base = settings.basePath;
@@ -42,8 +43,3 @@ function markup(tags: () => string[]): nunjucks.runtime.SafeString {
 }
 
 const quoted = (text: string): string => `"${text.replaceAll('&', '&amp;').replaceAll('"', '&quot;')}"`;
-
-/** A data block is never run, so the Content-Security-Policy allows it. Without `<`, no value can close it. */
-function jsonTag(id: string, value: unknown): string {
-  return `<script type="application/json" id="${id}">${JSON.stringify(value).replaceAll('<', '\\u003c')}</script>`;
-}

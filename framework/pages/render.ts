@@ -1,12 +1,13 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Request } from 'express';
 import m from 'mithril';
+import { dataBlock } from '../http/data-block.ts';
 import type { Identity, Runtime } from '../router/caller.ts';
 import { passingCaller } from '../router/dispatch.ts';
 import { HANDOVER_ID, type Handover, type Scope, slot } from '../ui/scope.ts';
 import { type Found, loadPage, OUTLET, pageView, queryOf, type Site, titleOf } from '../ui/site.ts';
 import { chooseLocale } from './locale.ts';
-import { dataBlock, toMarkup } from './markup.ts';
+import { toMarkup } from './markup.ts';
 import { Reads } from './reads.ts';
 
 export interface Visit {

@@ -5,7 +5,7 @@ import { mkdtempSync, rmSync, statSync } from 'node:fs';
 import { cpus, loadavg, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import mongoose from 'mongoose';
-import { startServer } from '../framework/embedded/server.ts';
+import { startServer } from '../framework/data/embedded/server.ts';
 
 interface Article {
   _id: number;

@@ -7,7 +7,7 @@ const args = process.argv.slice(2);
 const here = (path) => new URL(`../${path}`, import.meta.url);
 const has = (path) => existsSync(here(path));
 // The framework's source is there only in its own repository.
-const [source, compiled] = ['framework/cli/index.ts', 'lib/cli/index.js'];
+const [source, compiled] = ['framework/tools/cli/index.ts', 'lib/tools/cli/index.js'];
 const starting = args.length === 1 && args[0] === 'start';
 
 // In that repository lib/ is a part of the build, so it must be made before any of it is loaded.

@@ -1,45 +1,55 @@
 // For its types, which add `cache` to Mongoose's queries.
-import './cache/query-method.ts';
+import './features/cache/query-method.ts';
 
-export type { Accounts, Claims, Session } from './accounts/accounts.ts';
-export { requiresLogin, requiresRole } from './accounts/guards.ts';
-export type { LoginSummary } from './accounts/logins.ts';
-export type { Addressee, MailedTokens } from './accounts/mailed-tokens.ts';
-export { foldEmail, foldName, visibleEmail } from './accounts/names.ts';
-export { hashPassword, verifyPassword } from './accounts/passwords.ts';
-export { networkOf, type RateLimits, type RateRule, rateLimit } from './accounts/rate-limits.ts';
-export type { Cache, CacheOptions, Where } from './cache/types.ts';
-export type { Clock, Timer } from './clock.ts';
+export type { Clock, Timer } from './base/clock.ts';
+export type { Config, Settings } from './base/settings/schema.ts';
+export { SetupError } from './base/setup-error.ts';
 export { hidden } from './data/hidden/hidden.ts';
 export { excerpts, limitGrowth } from './data/long-texts.ts';
 export type { Migration } from './data/migrations/files.ts';
-export type { Access, ResourceOptions } from './data/resource/options.ts';
-export { resource } from './data/resource/resource.ts';
-export type { AddOptions, JobQuery, Jobs } from './jobs/jobs.ts';
-export { type Job, type JobContext, type Queue, type QueueOptions, queue } from './jobs/queue.ts';
-export type { JobDetails, JobState, JobStatus } from './jobs/record.ts';
-export type { Audience, Audiences } from './live/audience.ts';
-export type { Seat } from './live/member.ts';
-export type { Letter, Mail } from './mail/mail.ts';
-export { githubProvider } from './oauth/github.ts';
-export type { Arrival, OAuth } from './oauth/oauth.ts';
-export { genericProvider, type Provider, type ProviderProfile, type ProviderTokens } from './oauth/provider.ts';
-export { type OutsideApi, type OutsideCall, type OutsideOptions, outsideApi } from './outside/outside-api.ts';
-export { OutsideError } from './outside/outside-error.ts';
-export type { Pages } from './pages/pages.ts';
+export type { Accounts, Claims, Session } from './features/accounts/accounts.ts';
+export { requiresLogin, requiresRole } from './features/accounts/guards.ts';
+export type { LoginSummary } from './features/accounts/logins.ts';
+export type { Addressee, MailedTokens } from './features/accounts/mailed-tokens.ts';
+export { foldEmail, foldName, visibleEmail } from './features/accounts/names.ts';
+export { hashPassword, verifyPassword } from './features/accounts/passwords.ts';
+export { networkOf, type RateLimits, type RateRule, rateLimit } from './features/accounts/rate-limits.ts';
+export {
+  type OutsideApi,
+  type OutsideCall,
+  type OutsideOptions,
+  outsideApi,
+} from './features/api-client/outside-api.ts';
+export { OutsideError } from './features/api-client/outside-error.ts';
+export type { Cache, CacheOptions, Where } from './features/cache/types.ts';
+export type { AddOptions, JobQuery, Jobs } from './features/jobs/jobs.ts';
+export { type Job, type JobContext, type Queue, type QueueOptions, queue } from './features/jobs/queue.ts';
+export type { JobDetails, JobState, JobStatus } from './features/jobs/record.ts';
+export type { Seat } from './features/live/member.ts';
+export type { Letter, Mail } from './features/mail/mail.ts';
+export { githubProvider } from './features/oauth/github.ts';
+export type { Arrival, OAuth } from './features/oauth/oauth.ts';
+export {
+  genericProvider,
+  type Provider,
+  type ProviderProfile,
+  type ProviderTokens,
+} from './features/oauth/provider.ts';
+export type { Access, ResourceOptions } from './features/resources/options.ts';
+export { resource } from './features/resources/resource.ts';
+export { WorkerError, type WorkerErrorCode, type WorkerFiles, type WorkerOptions } from './features/workers/types.ts';
 export { type ErrorCode, invalidInput, RequestError } from './protocol/errors.ts';
 export type { PresenceChange, PresenceEntry } from './protocol/messages.ts';
 export type { Hidden } from './protocol/route-types.ts';
+export type { Audience, Audiences } from './router/audience.ts';
 export type { Json } from './router/inferred.ts';
 export type { Schema } from './router/input.ts';
 export type { Params, Rule, Rules } from './router/pattern.ts';
 export type { RouteOptions } from './router/route.ts';
 export type { Router } from './router/router.ts';
 export type { Message, Next, ParamHook, Sent, SignedInUser, Spark, SparkRequest, Step } from './router/types.ts';
-export { cache, worker } from './running.ts';
-export { type Server, type ServerOptions, startServer } from './server.ts';
-export type { Services } from './services.ts';
-export type { Config, Settings } from './settings/schema.ts';
-export { SetupError } from './setup-error.ts';
-export type { Stats } from './socket/socket-server.ts';
-export { WorkerError, type WorkerErrorCode, type WorkerFiles, type WorkerOptions } from './workers/types.ts';
+export { cache, worker } from './server/current-server.ts';
+export type { Pages } from './server/pages/pages.ts';
+export type { Services } from './server/services.ts';
+export type { Stats } from './server/socket/socket-server.ts';
+export { type Server, type ServerOptions, startServer } from './server/start.ts';

@@ -29,7 +29,7 @@ if (existsSync(tsc)) {
   process.exitCode = spawnSync(process.execPath, args, { cwd: root, stdio: 'inherit' }).status ?? 1;
   if (process.exitCode === 0) {
     addAmbientDeclarations();
-    const { packTemplate } = await import('../lib/project/template.js');
+    const { packTemplate } = await import('../lib/tools/scaffold/template.js');
     packTemplate(root);
   }
 } else {

@@ -1,9 +1,9 @@
 import mongoose from 'mongoose';
 import type { Logger } from 'pino';
-import { startEmbeddedDatabase } from '../embedded/index.ts';
-import type { Settings } from '../settings/schema.ts';
-import { SetupError } from '../setup-error.ts';
-import { withoutCredentials } from '../urls.ts';
+import { withoutCredentials } from '../base/log.ts';
+import type { Settings } from '../base/settings/schema.ts';
+import { SetupError } from '../base/setup-error.ts';
+import { startEmbeddedDatabase } from './embedded/index.ts';
 
 /** The driver would wait 30 s before saying that nothing is there. */
 const CONNECT_TIMEOUT = 5000;

@@ -1,6 +1,6 @@
 import type { Document, Schema } from 'mongoose';
+import { SetupError } from '../base/setup-error.ts';
 import { tooLong } from '../protocol/wording.ts';
-import { SetupError } from '../setup-error.ts';
 import { hiddenNames } from './hidden/schema-fields.ts';
 
 /** Text fields, each with a number of characters. */

@@ -1,4 +1,4 @@
-import { SetupError } from '../setup-error.ts';
+import { SetupError } from '../base/setup-error.ts';
 
 /** Runs in place of a method. `call` runs the original with the same arguments. */
 export type Around<Self> = (self: Self, values: unknown[], call: () => unknown) => unknown;

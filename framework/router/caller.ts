@@ -1,12 +1,12 @@
 import type { IncomingMessage } from 'node:http';
 import type { Logger } from 'pino';
-import type { Clock } from '../clock.ts';
-import type { Seat } from '../live/member.ts';
-import type { Capacity } from '../operations/capacity.ts';
-import type { Turns } from '../operations/turns.ts';
+import type { Clock } from '../base/clock.ts';
+import type { Seat } from '../features/live/member.ts';
 import type { RequestError } from '../protocol/errors.ts';
-import type { Services } from '../services.ts';
+import type { Services } from '../server/services.ts';
+import type { Capacity } from './capacity.ts';
 import type { RouteTable } from './route-table.ts';
+import type { Turns } from './turns.ts';
 import type { SignedInUser, SparkRequest } from './types.ts';
 
 /** Who a caller is signed in as, and until when. */

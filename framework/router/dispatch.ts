@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
-import { networkOf } from '../accounts/rate-limits.ts';
-import { tooManyWaiting } from '../operations/capacity.ts';
+import { networkOf } from '../features/accounts/rate-limits.ts';
 import type { Question } from '../protocol/messages.ts';
 import type { Caller, Identity, Runtime } from './caller.ts';
+import { tooManyWaiting } from './capacity.ts';
 import { Exchange, failedWith, type Outcome } from './exchange.ts';
 import type { Match } from './route-table.ts';
 

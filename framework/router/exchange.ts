@@ -1,5 +1,4 @@
-import type { Timer } from '../clock.ts';
-import type { Turn } from '../operations/turns.ts';
+import type { Timer } from '../base/clock.ts';
 import { RequestError } from '../protocol/errors.ts';
 import type { Question } from '../protocol/messages.ts';
 import type { Caller, Runtime } from './caller.ts';
@@ -9,6 +8,7 @@ import { trim } from './output.ts';
 import type { Route } from './route.ts';
 import type { Match } from './route-table.ts';
 import { MessageSpark, RoutedMessage } from './spark.ts';
+import type { Turn } from './turns.ts';
 import type { Message, Spark, Step } from './types.ts';
 
 /** How a request ended. `json` is the data of a response, or the body of an error. */

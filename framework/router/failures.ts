@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { withoutSecretsOf } from '../log.ts';
+import { withoutSecretsOf } from '../base/log.ts';
 import { type ErrorCode, RequestError } from '../protocol/errors.ts';
 import { isRecord } from '../protocol/inspect.ts';
 import type { Runtime } from './caller.ts';

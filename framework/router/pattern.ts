@@ -1,5 +1,5 @@
 import crossroads from 'crossroads';
-import { SetupError } from '../setup-error.ts';
+import { SetupError } from '../base/setup-error.ts';
 import { longestSafePath, withoutBacktracking } from './backtracking.ts';
 import { decodeValue, parseQuery, type Query } from './path.ts';
 

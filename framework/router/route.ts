@@ -1,5 +1,5 @@
-import { LONGEST_WAIT } from '../clock.ts';
-import { SetupError } from '../setup-error.ts';
+import { LONGEST_WAIT } from '../base/clock.ts';
+import { SetupError } from '../base/setup-error.ts';
 import { isSchema, type Schema } from './input.ts';
 import type { Pattern, Rules } from './pattern.ts';
 import type { Step } from './types.ts';

@@ -1,5 +1,5 @@
+import { SetupError } from '../base/setup-error.ts';
 import type { RouteType, Typed } from '../protocol/route-types.ts';
-import { SetupError } from '../setup-error.ts';
 import type { InputOf, OutputOf, ParamsOf, Prefixed, ReplyOf } from './inferred.ts';
 import type { Schema } from './input.ts';
 import { Pattern } from './pattern.ts';

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { type Audience, roomName, seatFor, type UserId } from '../live/audience.ts';
-import type { Seat } from '../live/member.ts';
-import type { Services } from '../services.ts';
+import type { Seat } from '../features/live/member.ts';
+import type { Services } from '../server/services.ts';
+import { type Audience, roomName, seatFor, type UserId } from './audience.ts';
 import type { Identity } from './caller.ts';
 import type { Exchange, Incoming } from './exchange.ts';
 import type { Params } from './pattern.ts';

@@ -1,9 +1,9 @@
 /** What a controller sees. */
 
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
-import type { Audiences } from '../live/audience.ts';
-import type { Seat } from '../live/member.ts';
-import type { Services } from '../services.ts';
+import type { Seat } from '../features/live/member.ts';
+import type { Services } from '../server/services.ts';
+import type { Audiences } from './audience.ts';
 import type { Params } from './pattern.ts';
 
 /**

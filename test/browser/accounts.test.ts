@@ -1,4 +1,4 @@
-import { startMailbox } from '../accounts/mailbox.ts';
+import { startMailbox } from '../features/accounts/mailbox.ts';
 import { builtApp } from '../support/built-app.ts';
 import { openPage } from '../support/chromium.ts';
 import { requires } from '../support/requires.ts';

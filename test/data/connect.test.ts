@@ -2,7 +2,7 @@ import { existsSync, readdirSync } from 'node:fs';
 import test from 'ava';
 import { startApp, testEnvironment } from 'sparkgap/testing';
 import { User } from '../../app/models/user.model.ts';
-import { startEmbeddedDatabase } from '../../framework/embedded/index.ts';
+import { startEmbeddedDatabase } from '../../framework/data/embedded/index.ts';
 import { freePort } from '../support/redis.ts';
 
 test.serial('an unreachable MONGO_URL is a clear error, with no fall-back and no password', async (t) => {

@@ -3,7 +3,7 @@ import test from 'ava';
 import mongoose from 'mongoose';
 import { connect } from 'sparkgap/client';
 import { testEnvironment, watching } from 'sparkgap/testing';
-import { startEmbeddedDatabase } from '../../framework/embedded/index.ts';
+import { startEmbeddedDatabase } from '../../framework/data/embedded/index.ts';
 import { copyApp, launch } from '../support/processes.ts';
 
 // It imports the model, whose unique index cannot be built until the migration is over.

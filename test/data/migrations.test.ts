@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import test, { type ExecutionContext } from 'ava';
 import mongoose from 'mongoose';
 import { testEnvironment } from 'sparkgap/testing';
+import { startEmbeddedDatabase } from '../../framework/data/embedded/index.ts';
 import { createMigration } from '../../framework/data/migrations/files.ts';
 import { LOCKS, withLock } from '../../framework/data/migrations/lock.ts';
 import { Migrator } from '../../framework/data/migrations/migrator.ts';
-import { startEmbeddedDatabase } from '../../framework/embedded/index.ts';
 import { tempFolder } from '../support/processes.ts';
 
 const { env, dispose } = await testEnvironment();

@@ -3,7 +3,7 @@ import { connect } from 'node:net';
 import test from 'ava';
 import fc from 'fast-check';
 import mongoose from 'mongoose';
-import { startEmbeddedDatabase } from '../../framework/embedded/index.ts';
+import { startEmbeddedDatabase } from '../../framework/data/embedded/index.ts';
 import { damage, fuzzOptions } from '../support/fuzz.ts';
 import { tempFolder } from '../support/processes.ts';
 

@@ -3,10 +3,10 @@ import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import test from 'ava';
 import { create } from 'tar';
-import { createProject } from '../../framework/project/create.ts';
-import { projectManifest } from '../../framework/project/manifest.ts';
-import { namedSource, ownSource } from '../../framework/project/source.ts';
-import { importsOf, readTemplate, withoutSample } from '../../framework/project/template.ts';
+import { createProject } from '../../framework/tools/scaffold/create.ts';
+import { projectManifest } from '../../framework/tools/scaffold/manifest.ts';
+import { namedSource, ownSource } from '../../framework/tools/scaffold/source.ts';
+import { importsOf, readTemplate, withoutSample } from '../../framework/tools/scaffold/template.ts';
 import { CHECKOUT, launch, tempFolder } from '../support/processes.ts';
 
 const plain = { folder: 'notes', from: '^0.1.0', sample: true };

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import test from 'ava';
-import { RemoteModel } from '../../framework/ui/remote.ts';
+import { RemoteModel } from '../../framework/client/ui/remote.ts';
 import { generateModule } from '../../generators/module/generate.ts';
 import { formsOf } from '../../generators/module/names.ts';
 

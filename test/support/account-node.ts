@@ -1,6 +1,6 @@
 /** The sample's server with a few more routes, run as a process of its own. */
 import { requiresLogin, requiresRole, startServer } from 'sparkgap';
-import { stopSignal } from '../../framework/cli/stop-signal.ts';
+import { stopSignal } from '../../framework/tools/cli/stop-signal.ts';
 
 const stopped = stopSignal();
 const server = await startServer({

@@ -2,8 +2,8 @@ import { existsSync } from 'node:fs';
 import { cp, mkdir, mkdtemp, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { ExecutionContext } from 'ava';
-import { hashOf } from '../../framework/build/files.ts';
-import { readSources } from '../../framework/build/record.ts';
+import { hashOf } from '../../framework/tools/build/files.ts';
+import { readSources } from '../../framework/tools/build/record.ts';
 import { CHECKOUT, copyApp } from './processes.ts';
 
 const OUTPUT = ['lib', '.build', 'public/dist'];

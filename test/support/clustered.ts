@@ -1,5 +1,5 @@
 import test from 'ava';
-import { MemoryHub, memoryBackend } from '../../framework/cluster/memory.ts';
+import { MemoryHub, memoryBackend } from '../../framework/base/cluster/memory.ts';
 import { deliveryRoutes, SETTINGS } from './delivery.ts';
 import { startRedis } from './redis.ts';
 import { requires } from './requires.ts';

@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import { model, Schema } from 'mongoose';
 import { startServer } from 'sparkgap';
-import { stopSignal } from '../../framework/cli/stop-signal.ts';
+import { stopSignal } from '../../framework/tools/cli/stop-signal.ts';
 
 const Tally = model('Tally', new Schema({ _id: Number, count: Number, order: [Number] }));
 

@@ -1,5 +1,5 @@
 import mongoose from 'mongoose';
-import type { Clock, Timer } from '../../clock.ts';
+import type { Clock, Timer } from '../../base/clock.ts';
 import type { CollectionTraits, Traits } from './collection-traits.ts';
 
 /** A document counts as about to expire this long before it is due, which allows for the database's clock to differ. */

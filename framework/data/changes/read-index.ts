@@ -1,5 +1,5 @@
 import mongoose from 'mongoose';
-import { Groups } from '../../live/groups.ts';
+import { Groups } from '../../base/multimap.ts';
 import { type Change, deletion } from './change.ts';
 import type { CollectionTraits } from './collection-traits.ts';
 import { type Equalities, hasText, keyOf, keysAt, overlaps, valueOfKey } from './keys.ts';

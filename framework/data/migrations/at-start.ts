@@ -1,6 +1,6 @@
 import mongoose, { type mongo } from 'mongoose';
 import type { Logger } from 'pino';
-import type { Settings } from '../../settings/schema.ts';
+import type { Settings } from '../../base/settings/schema.ts';
 import { anyChange } from '../changes/change.ts';
 import { driverTap } from '../changes/driver-tap.ts';
 import { Migrator } from './migrator.ts';

@@ -1,8 +1,8 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import type { mongo } from 'mongoose';
-import { findModules } from '../../app-files.ts';
-import { SetupError } from '../../setup-error.ts';
+import { findModules } from '../../base/app-files.ts';
+import { SetupError } from '../../base/setup-error.ts';
 
 export const FOLDER = 'app/migrations';
 

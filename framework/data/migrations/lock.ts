@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { mongo } from 'mongoose';
-import { SetupError } from '../../setup-error.ts';
+import { SetupError } from '../../base/setup-error.ts';
 
 export const LOCKS = 'sparkgap_locks';
 

@@ -1,6 +1,6 @@
 import mongoose, { type mongo } from 'mongoose';
-import { importModule } from '../../app-files.ts';
-import { SetupError } from '../../setup-error.ts';
+import { importModule } from '../../base/app-files.ts';
+import { SetupError } from '../../base/setup-error.ts';
 import { rewindModels } from '../connect.ts';
 import { FOLDER, findMigrations, type MigrationFile } from './files.ts';
 import { type LockOptions, withLock } from './lock.ts';

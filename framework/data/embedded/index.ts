@@ -1,0 +1,71 @@
+import { Worker } from 'node:worker_threads';
+import { SetupError } from '../../base/setup-error.ts';
+import type { EmbeddedDatabase, EmbeddedOptions, StartReport } from './types.ts';
+
+export type { EmbeddedDatabase, EmbeddedOptions };
+
+/**
+ * Starts the embedded database in a worker thread. If that thread dies later, the error is thrown on this one, uncaught:
+ * an app without its database should stop rather than leave every request waiting.
+ *
+ * @example
+ * const database = await startEmbeddedDatabase({ dataDir: '.data' });
+ * await mongoose.connect(database.url);
+ * // …
+ * await mongoose.disconnect();
+ * await database.close();
+ */
+export async function startEmbeddedDatabase({ dataDir, port }: EmbeddedOptions): Promise<EmbeddedDatabase> {
+  if (port !== undefined && !(Number.isInteger(port) && port >= 0 && port <= 65_535)) {
+    throw new SetupError(`The embedded database's port must be a whole number from 0 to 65535, not ${port}.`);
+  }
+  const worker: Worker = spawn({ dataDir, port });
+  let state: 'starting' | 'running' | 'closing' = 'starting';
+  let cause: Error | undefined;
+  worker.on('error', (error: Error) => {
+    cause = error;
+  });
+  const death = (): Error =>
+    new Error(`The embedded database stopped unexpectedly: ${cause?.message ?? 'its thread ended'}`, { cause });
+  const exited: Promise<undefined> = new Promise((resolve) => {
+    worker.once('exit', () => {
+      resolve(undefined);
+      if (state === 'running') throw death();
+    });
+  });
+  const reported: Promise<StartReport> = new Promise((resolve) => {
+    worker.once('message', (report: StartReport) => {
+      if ('url' in report) state = 'running';
+      resolve(report);
+    });
+  });
+
+  const report: StartReport | undefined = await Promise.race([reported, exited]);
+  if (!report) throw death();
+  if ('fault' in report) {
+    await exited;
+    throw new SetupError(report.fault);
+  }
+  return {
+    url: report.url,
+    async close(): Promise<void> {
+      state = 'closing';
+      worker.postMessage('close');
+      await exited;
+      if (cause) throw death();
+    },
+  };
+}
+
+/** The parent's flags are left out: on Node 20 its loader does not reach a worker, and some, such as --eval, break one. */
+function spawn(workerData: EmbeddedOptions): Worker {
+  const fromSource: boolean = new URL(import.meta.url).pathname.endsWith('.ts');
+  const entry: URL = new URL(fromSource ? './worker.ts' : './worker.js', import.meta.url);
+  if (!fromSource) return new Worker(entry, { workerData, execArgv: [] });
+  const loader: string = import.meta.resolve('tsx/esm/api');
+  const bootstrap: string = `import(${JSON.stringify(loader)}).then((tsx) => {
+    tsx.register({ tsconfig: false });
+    return import(${JSON.stringify(entry.href)});
+  });`;
+  return new Worker(bootstrap, { eval: true, workerData, execArgv: [] });
+}

@@ -1,0 +1,218 @@
+import type { Logger } from 'pino';
+import { type Clock, systemClock, type Timer } from '../../base/clock.ts';
+import type { Cluster, Topic } from '../../base/cluster/cluster.ts';
+import { Groups } from '../../base/multimap.ts';
+import { anyChange, type Change } from '../../data/changes/change.ts';
+import type { DriverTap } from '../../data/changes/driver-tap.ts';
+import { runContext } from '../../data/changes/run-context.ts';
+import { type Cause, type Dependent, Recording, repeatsBeyond } from './recording.ts';
+import { WatchedCollections } from './watched-collections.ts';
+
+/** A key given to `dependsOn`, or a model. */
+export type Source = string | { collection: { collectionName: string }; db: { name: string } };
+
+type News = ({ change: Change } | { key: string }) & Cause;
+
+/** For this long after a route's run, a write that it did not wait for is still known as its own. */
+const LATE_WRITES = 5000;
+/** A promise that a run shared may have made its first query this long before the run began. */
+const SHARED_WORK = 30_000;
+/** For this long after a write, a shared result may still be one from before it. */
+const SETTLING = 1000;
+/** The first pause in a loop that may not be one. Each further pause is four times as long. */
+const DOUBTFUL_LOOP_PAUSE = 2000;
+
+/** Records what each run reads, and tells it when a write on any node may have changed that. */
+export class Dependencies {
+  readonly #context = runContext();
+  readonly #recordings = new Map<Dependent, Recording>();
+  readonly #collections: WatchedCollections;
+  readonly #byKey = new Groups<Dependent>();
+  /** The runs that are to be repeated later, since what they gave may be out of date. */
+  readonly #doubted = new Map<Dependent, Timer>();
+  readonly #loggedLoops = new Set<string>();
+  readonly #topic: Topic<News>;
+  readonly #tap: DriverTap;
+  readonly #log: Logger;
+  readonly #clock: Clock;
+
+  constructor(tap: DriverTap, cluster: Cluster, log: Logger, clock: Clock = systemClock) {
+    this.#tap = tap;
+    this.#log = log;
+    this.#clock = clock;
+    this.#collections = new WatchedCollections(tap, clock, log, (dependent, cause) => this.#wake(dependent, cause));
+    this.#topic = cluster.topic('change', (news) => this.#hear(news));
+    tap.on('change', this.#wrote);
+    cluster.on('gap', this.invalidateAll);
+  }
+
+  /** Resolves once every change heard so far has been passed on. Undefined if that is so already. */
+  get pending(): Promise<unknown> | undefined {
+    return this.#collections.pending;
+  }
+
+  /** The same, but undefined also where none of those changes is to a collection that the dependent has read. */
+  pendingFor(dependent: Dependent): Promise<unknown> | undefined {
+    const { pending } = this.#collections;
+    const isTouched =
+      pending && this.#recordings.get(dependent)?.reads.some((read) => this.#collections.hasPending(read));
+    return isTouched ? pending : undefined;
+  }
+
+  /** Calls `start`, and until `end` records what it reads, in place of what the dependent read before. */
+  begin(dependent: Dependent, start: () => void): void {
+    const earlier = this.#recordings.get(dependent);
+    const recording = new Recording(dependent, earlier?.nextChain, this.#collections);
+    recording.sharedUntil = earlier?.sharedUntil ?? 0;
+    this.forget(dependent);
+    this.#recordings.set(dependent, recording);
+    this.#context.begin(recording, start);
+  }
+
+  /** Call from the code that has the run's result. */
+  end(dependent: Dependent): void {
+    const recording = this.#recordings.get(dependent);
+    if (!recording?.isOpen) return;
+    // Another's code has called the run back, as a batcher without promises does.
+    if (!this.#context.isOwnCode(recording)) recording.borrowed('fresh');
+    if (recording.borrowing) this.#context.outside(() => this.#dependOnOthersReads(recording));
+    this.#close(recording);
+  }
+
+  forget(dependent: Dependent): void {
+    const recording = this.#recordings.get(dependent);
+    if (!recording) return;
+    this.#close(recording);
+    this.#recordings.delete(dependent);
+    this.#cancelLateWake(dependent);
+    for (const key of recording.keys ?? []) this.#byKey.delete(key, dependent);
+    for (const read of recording.reads) this.#collections.delete(read);
+  }
+
+  /** Runs code that belongs to no run, such as what follows from a run's result. */
+  outside(work: () => void): void {
+    this.#context.outside(work);
+  }
+
+  /**
+   * Asks whether a dependent may run again for what the present run has found, as a watch does for a changed user.
+   * It may not if it caused that change itself, over and over.
+   */
+  mayRunAgain(dependent: Dependent): boolean {
+    return this.#admit(dependent, { chain: this.#current?.chain });
+  }
+
+  readonly dependsOn = (key: string): void => {
+    const recording = this.#current;
+    if (!recording?.isOpen || this.#recordings.get(recording.dependent) !== recording) return;
+    recording.dependsOn(key);
+    this.#byKey.add(key, recording.dependent);
+  };
+
+  readonly invalidate = (source: Source): void => {
+    if (typeof source === 'string') this.#topic.publish({ key: source, ...this.#current?.cause });
+    else this.#tap.emit('change', anyChange(`${source.db.name}.${source.collection.collectionName}`));
+  };
+
+  readonly invalidateAll = (): void => {
+    this.#collections.traits.forget('');
+    this.#tap.recent.written('');
+    for (const dependent of [...this.#recordings.keys()]) this.#wake(dependent, {});
+  };
+
+  /** For what every node learns by itself. */
+  invalidateHere(key: string, cause: Cause = {}): void {
+    for (const dependent of [...this.#byKey.get(key)]) this.#wake(dependent, cause);
+  }
+
+  close(): void {
+    this.#tap.off('change', this.#wrote);
+    this.#collections.close();
+    for (const dependent of [...this.#recordings.keys()]) this.forget(dependent);
+  }
+
+  get #current(): Recording | undefined {
+    return this.#context.current as Recording | undefined;
+  }
+
+  readonly #wrote = (change: Change): void => this.#topic.publish({ change, ...this.#current?.cause });
+
+  #hear({ by, chain, isDoubtful, ...news }: News): void {
+    if ('key' in news) return this.invalidateHere(news.key, { chain, isDoubtful });
+    // A watched run's own write must not make it doubt its result, or it would run for ever.
+    if (!chain) this.#tap.recent.written(news.change.namespace);
+    this.#collections.hear(news.change, { by, chain, isDoubtful });
+  }
+
+  #wake(dependent: Dependent, cause: Cause): void {
+    if (this.#admit(dependent, cause)) this.#context.outside(() => dependent.stale());
+  }
+
+  #admit(dependent: Dependent, cause: Cause): boolean {
+    const { chain = [] } = cause;
+    const excess = repeatsBeyond(dependent, cause);
+    if (excess > 0 && cause.isDoubtful) this.#wakeLater(dependent, DOUBTFUL_LOOP_PAUSE * 4 ** (excess - 1), chain);
+    // One or two such changes may well be those of other requests.
+    if (excess > (cause.isDoubtful ? 1 : 0)) this.#logLoop(dependent, chain);
+    if (excess > 0) return false;
+    const recording = this.#recordings.get(dependent);
+    if (recording && !(recording.nextChain && recording.nextChain.length <= chain.length)) recording.nextChain = chain;
+    return true;
+  }
+
+  #wakeLater(dependent: Dependent, wait: number, chain: readonly string[]): void {
+    const recording = this.#recordings.get(dependent);
+    if (!recording || this.#doubted.has(dependent)) return;
+    const wake = (): void => {
+      recording.nextChain ??= chain;
+      dependent.stale();
+    };
+    this.#doubted.set(
+      dependent,
+      this.#context.outside(() => this.#clock.after(wait, wake)),
+    );
+  }
+
+  #cancelLateWake(dependent: Dependent): void {
+    this.#doubted.get(dependent)?.close();
+    this.#doubted.delete(dependent);
+  }
+
+  #logLoop({ name, isRoute }: Dependent, chain: readonly string[]): void {
+    if (!isRoute || this.#loggedLoops.has(name)) return;
+    this.#loggedLoops.add(name);
+    this.#log.warn(
+      { route: name, through: [...new Set(chain)] },
+      'A watched read writes what wakes it again, so it is not run for that write. Move the write to a write route.',
+    );
+  }
+
+  #close(recording: Recording): void {
+    if (!recording.isOpen) return;
+    recording.isOpen = false;
+    // V8 gives a growing array spare room. The exact copy keeps the benchmark's heap for each connection down.
+    recording.reads = recording.reads.slice();
+    this.#context.end(recording.dependent.isRoute ? LATE_WRITES : 0);
+  }
+
+  /**
+   * The run got data from a query that cannot be identified, so it depends on every collection that query may have
+   * read. It may also have joined a query that a write had already overtaken, and then it runs once more.
+   */
+  #dependOnOthersReads(recording: Recording): void {
+    const { dependent, startedAt, borrowing } = recording;
+    const uses = this.#tap.recent.since(borrowing === 'kept' ? 0 : startedAt - SHARED_WORK);
+    for (const { collection } of uses) recording.began({ collection, equalities: [] });
+    const outdatedAt = Math.max(...uses.map((use) => use.outdatedAt));
+    // A run that began after an earlier one had ended cannot have joined the same query.
+    const isInDoubt = outdatedAt > Math.max(recording.sharedUntil, startedAt - SHARED_WORK);
+    recording.sharedUntil = outdatedAt >= startedAt ? 0 : performance.now();
+    if (!isInDoubt) return;
+    this.#cancelLateWake(dependent);
+    this.#wakeLater(
+      dependent,
+      outdatedAt >= startedAt ? 0 : Math.max(0, outdatedAt + SETTLING - performance.now()),
+      [],
+    );
+  }
+}

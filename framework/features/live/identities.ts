@@ -1,0 +1,173 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Timer } from '../../base/clock.ts';
+import type { AuthReason } from '../../protocol/messages.ts';
+import type { Identity, Runtime } from '../../router/caller.ts';
+import type { Dependencies } from './dependencies.ts';
+import type { Dependent } from './recording.ts';
+
+const RETRY_AFTER = 500;
+
+/** A link that is signed in. */
+export interface Holder {
+  readonly identity: Identity | undefined;
+  /** Whether its client can be sent a new token. */
+  readonly isRenewable: boolean;
+  changeUser(identity: Identity | undefined, reason: AuthReason): void;
+  /** The same login, looked up again. */
+  refreshUser(identity: Identity, hasChanged: boolean): void;
+}
+
+/** Requests that wait for a look-up. */
+interface Waiting {
+  promise: Promise<void>;
+  release(): void;
+}
+
+function waiting(): Waiting {
+  let release = (): void => undefined;
+  const promise = new Promise<void>((resolve) => {
+    release = resolve;
+  });
+  return { promise, release };
+}
+
+/** One login that is in use here, and the links that it signs in. */
+class Followed implements Dependent {
+  readonly name = 'sparkgap identity';
+  readonly isRoute = false;
+  holders: readonly Holder[] = [];
+  readonly #owner: Identities;
+  #state: 'current' | 'checking' | 'stale' = 'current';
+  #timer: Timer | undefined;
+  /** Set where a write has called for the next look-up, or for the one under way. */
+  #forNext: Waiting | undefined;
+  #forRunning: Waiting | undefined;
+
+  constructor(owner: Identities) {
+    this.#owner = owner;
+  }
+
+  /** Resolves when the user has been looked up after every write that is known to concern it. */
+  get pending(): Promise<void> | undefined {
+    return (this.#forNext ?? this.#forRunning)?.promise;
+  }
+
+  stale(): void {
+    this.#forNext ??= waiting();
+    this.checkSoon();
+  }
+
+  checkSoon(): void {
+    if (this.#state !== 'current') {
+      this.#state = 'stale';
+      return;
+    }
+    this.#state = 'checking';
+    // A link that has just joined does not have its identity yet.
+    queueMicrotask(() => this.#check());
+  }
+
+  stop(): void {
+    this.#timer?.close();
+    this.#forNext?.release();
+    this.#forRunning?.release();
+    this.#owner.dependencies.forget(this);
+  }
+
+  #check(): void {
+    const { dependencies, runtime } = this.#owner;
+    this.#timer?.close();
+    // Reading a link's identity signs it out if it has expired, which takes it from the holders.
+    const [held] = this.holders.flatMap(({ identity }) => identity ?? []);
+    if (!held) return;
+    this.#forRunning = this.#forNext;
+    this.#forNext = undefined;
+    dependencies.begin(this, () => {
+      runtime.services.accounts
+        .renew(held)
+        .then((fresh) => this.#checked(fresh))
+        .catch((error: unknown) => {
+          runtime.log.warn({ err: error }, 'A signed-in user could not be looked up again');
+          this.#again(RETRY_AFTER);
+        });
+    });
+  }
+
+  #checked(fresh: Identity | undefined): void {
+    const { clock, services } = this.#owner.runtime;
+    const lifetime = services.settings.tokenSeconds * 1000;
+    this.#owner.dependencies.end(this);
+    for (const holder of this.holders) {
+      const held = holder.identity;
+      if (!held) continue;
+      if (!fresh) {
+        holder.changeUser(undefined, 'revoked');
+        continue;
+      }
+      const isDue =
+        holder.isRenewable && held.expiresAt - clock.now() <= lifetime / 2 && held.expiresAt < fresh.expiresAt;
+      const hasChanged = !isDeepStrictEqual(contentOf(held.user), contentOf(fresh.user));
+      holder.refreshUser({ ...(isDue ? fresh : held), user: fresh.user }, hasChanged);
+    }
+    // A token is renewed from half its life on, so a look every third of it is always in time.
+    this.#again(Math.min(lifetime / 3, (fresh?.expiresAt ?? 0) - clock.now()));
+  }
+
+  #again(wait: number): void {
+    const wasOvertaken = this.#state === 'stale';
+    this.#owner.dependencies.end(this);
+    this.#state = 'current';
+    this.#forRunning?.release();
+    this.#forRunning = undefined;
+    if (this.holders.length === 0) return;
+    if (wasOvertaken) this.checkSoon();
+    else this.#timer = this.#owner.runtime.clock.after(wait, () => this.checkSoon());
+  }
+}
+
+/** All that a step can learn from a user. Of a document, that leaves out Mongoose's own bookkeeping. */
+function contentOf(user: object): unknown {
+  const { $__, _doc, $isNew, ...rest } = user as Record<string, unknown>;
+  const document = user as { toObject(options: object): unknown; $locals: unknown };
+  const raw = { transform: false, depopulate: false, getters: false, virtuals: false, useProjection: false };
+  return $__ && _doc ? [document.toObject(raw), document.$locals, rest] : user;
+}
+
+/**
+ * Keeps signed-in links true to the database, with no read for any message. Looking a login up is watched like a read
+ * route: a write on any node to what the look-up read repeats it, and the link gets the new user, or is signed out.
+ * It is also repeated often enough to renew the token before that expires.
+ */
+export class Identities {
+  readonly runtime: Runtime;
+  readonly dependencies: Dependencies;
+  readonly #byLogin = new Map<string, Followed>();
+
+  constructor(runtime: Runtime, dependencies: Dependencies) {
+    this.runtime = runtime;
+    this.dependencies = dependencies;
+  }
+
+  /** What a login's next request must wait for, to meet its user as the writes heard so far have left it. */
+  pending(login: string): Promise<unknown> | undefined {
+    const followed = this.#byLogin.get(login);
+    return followed && (this.dependencies.pendingFor(followed)?.then(() => followed.pending) ?? followed.pending);
+  }
+
+  /** A link's login has changed from one to the other. Either may be none. */
+  move(holder: Holder, from: string | undefined, to: string | undefined): void {
+    if (from === to) return;
+    const left = from === undefined ? undefined : this.#byLogin.get(from);
+    if (left) left.holders = left.holders.filter((other) => other !== holder);
+    if (left?.holders.length === 0) {
+      this.#byLogin.delete(from as string);
+      left.stop();
+    }
+    if (to === undefined) return;
+    const followed = this.#byLogin.get(to) ?? new Followed(this);
+    this.#byLogin.set(to, followed);
+    followed.holders = followed.holders.concat(holder);
+    // The holder's own look-up was not recorded, and a write may have landed since.
+    followed.checkSoon();
+  }
+}

@@ -1,0 +1,111 @@
+import type { Timer } from '../../base/clock.ts';
+import type { Caller, Runtime } from '../../router/caller.ts';
+import { Exchange, type Outcome, type Recipient } from '../../router/exchange.ts';
+import type { Turn } from '../../router/turns.ts';
+import type { Dependencies } from './dependencies.ts';
+import type { Condition, Verdict } from './member.ts';
+import { ObservedCaller } from './observed-caller.ts';
+import type { Dependent } from './recording.ts';
+
+const FIRST_RETRY = 1000;
+const LONGEST_RETRY = 30_000;
+/** Replies that are falsy, such as that of `Team.exists(…)` or `team?.open` once the team is gone. */
+const REFUSALS = [undefined, 'null', 'false', '0', '""'];
+
+/** The route may be the very one that joins and greets, which must not happen again at every check. */
+class QuietCaller extends ObservedCaller {
+  override push(): void {}
+  override join(): void {}
+  override leave(): void {}
+}
+
+/** Asks a read route as one member, whenever its user or what it read has changed, until it refuses. */
+export class RoomCondition implements Condition, Dependent, Recipient {
+  readonly name: string;
+  readonly isRoute = true;
+  readonly #runtime: Runtime;
+  readonly #dependencies: Dependencies;
+  readonly #caller: Caller;
+  readonly #path: string;
+  readonly #decided: (verdict: Verdict) => void;
+  #run: Exchange | undefined;
+  #queued: Turn | undefined;
+  #isStale = false;
+  #faults = 0;
+  #retry: Timer | undefined;
+
+  constructor(
+    host: { runtime: Runtime; dependencies: Dependencies },
+    caller: Caller,
+    path: string,
+    decided: (verdict: Verdict) => void,
+  ) {
+    this.name = `while ${host.runtime.routes.readAt(path).route.pattern.text}`;
+    this.#runtime = host.runtime;
+    this.#dependencies = host.dependencies;
+    this.#caller = caller;
+    this.#path = path;
+    this.#decided = decided;
+  }
+
+  /** At once, so that a guard which looks only at the user has refused before the next push. */
+  check(): void {
+    if (this.#dependencies.mayRunAgain(this)) this.#ask();
+  }
+
+  stale(): void {
+    if (this.#run) this.#isStale = true;
+    else this.#ask();
+  }
+
+  stop(): void {
+    this.#cancel();
+    this.#dependencies.forget(this);
+  }
+
+  settled(exchange: Exchange, { status, failed, json }: Outcome): void {
+    if (exchange !== this.#run) return;
+    this.#run = undefined;
+    this.#dependencies.end(this);
+    const isFault = status >= 500 || status === 429;
+    const isRefusal = failed || REFUSALS.includes(json);
+    this.#faults = isFault ? this.#faults + 1 : 0;
+    this.#dependencies.outside(() => {
+      this.#decided(isFault ? 'unknown' : isRefusal ? 'refused' : 'admitted');
+      if (isRefusal && !isFault) return;
+      if (this.#isStale) return this.#ask();
+      const wait = Math.min(FIRST_RETRY * 2 ** (this.#faults - 1), LONGEST_RETRY);
+      if (isFault) this.#retry = this.#runtime.clock.after(wait, () => this.#ask());
+    });
+  }
+
+  #ask(): void {
+    this.#cancel();
+    const [runtime, route] = [this.#runtime, this.#path];
+    const run = new Exchange(
+      runtime,
+      new QuietCaller(this.#caller),
+      this,
+      { seq: 0, route },
+      runtime.routes.readAt(route),
+    );
+    this.#run = run;
+    // Apart from the member's requests, or a client could put its own checks off by flooding its link.
+    const turn = runtime.turns.take(`conditions ${this.#caller.id}`, (own) => {
+      this.#queued = undefined;
+      this.#isStale = false;
+      this.#dependencies.begin(this, () => run.startWith(own));
+      run.watchDeadline();
+    });
+    if (turn.serial === 0) this.#queued = turn;
+  }
+
+  #cancel(): void {
+    const run = this.#run;
+    this.#run = undefined;
+    this.#retry?.close();
+    this.#queued?.end();
+    this.#queued = undefined;
+    run?.cancel();
+  }
+}

@@ -1,0 +1,81 @@
+import type { Seat } from '../features/live/member.ts';
+
+/** Whom an order is for. With neither a room nor a user, it is for everyone. */
+export interface Target {
+  room?: string;
+  user?: string;
+  except?: string[];
+}
+
+/** What one node asks of all, for the links that each holds. */
+export interface Order {
+  to: Target;
+  /** A message, ready to send. */
+  push?: string;
+  join?: [room: string, seat: Seat];
+  leave?: string;
+}
+
+export type Serialise = (value: unknown) => string | undefined;
+
+/** A user's id, as text or as an ObjectId. */
+export type UserId = string | { toHexString(): string };
+
+export function roomName(room: unknown): string {
+  if (typeof room === 'string' && room !== '') return room;
+  throw new TypeError(`A room's name is text, such as "article:42", not ${room === '' ? 'empty' : typeof room}.`);
+}
+
+/** Other users and other nodes will see the info, so it goes through the serialiser like any reply. */
+export function seatFor({ info, presence, while: path }: Seat, serialise: Serialise): Seat {
+  if (path !== undefined && typeof path !== 'string') {
+    throw new TypeError(`A join's "while" is the path of a read route, such as "/staff/access", not ${typeof path}.`);
+  }
+  return { info: info === undefined ? undefined : JSON.parse(serialise(info) ?? 'null'), presence, while: path };
+}
+
+/**
+ * Some of the connected clients, on whichever nodes they are.
+ *
+ * ```ts
+ * spark.to('lobby').except(spark).push({ text: 'Hello' });
+ * server.toUser(user.id).leave('staff');
+ * ```
+ */
+export class Audience {
+  readonly #to: Target;
+  readonly #send: (order: Order) => void;
+  readonly #serialise: Serialise;
+
+  constructor(to: Target, send: (order: Order) => void, serialise: Serialise) {
+    this.#to = to;
+    this.#send = send;
+    this.#serialise = serialise;
+  }
+
+  /** Without that sender. The same user's other tabs stay in. */
+  except(spark: { readonly id: string }): Audience {
+    return new Audience({ ...this.#to, except: [...(this.#to.except ?? []), spark.id] }, this.#send, this.#serialise);
+  }
+
+  /** Heard by `primus.on('data')` as `{ data }`. The data is serialised once. */
+  push(data: unknown): void {
+    this.#send({ to: this.#to, push: `{"data":${this.#serialise(data) ?? 'null'}}` });
+  }
+
+  join(room: string, seat: Seat = {}): void {
+    this.#send({ to: this.#to, join: [roomName(room), seatFor(seat, this.#serialise)] });
+  }
+
+  leave(room: string): void {
+    this.#send({ to: this.#to, leave: roomName(room) });
+  }
+}
+
+/** The ways to name an audience, which both `spark` and `spark.server` have. */
+export interface Audiences {
+  to(room: string): Audience;
+  /** Every device and tab on which that user is signed in. */
+  toUser(id: UserId): Audience;
+  toAll(): Audience;
+}

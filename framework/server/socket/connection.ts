@@ -1,0 +1,212 @@
+import type { Duplex } from 'node:stream';
+import type { WebSocket } from 'ws';
+import { RequestError } from '../../protocol/errors.ts';
+import { inspect, isCount, isRecord } from '../../protocol/inspect.ts';
+import {
+  type Ack,
+  CLOSE_CODES,
+  type CloseReason,
+  PROTOCOL_VERSION,
+  type WatchMessage,
+} from '../../protocol/messages.ts';
+import type { Upgrade } from '../../router/caller.ts';
+import { failedWith, type Outcome } from '../../router/exchange.ts';
+import { checkQuestion, isAck, isEnvelope, isHello, readRequest } from './envelope.ts';
+import type { Greeter } from './greeter.ts';
+import { rateLimited, SMALL_FRAME, weightOf } from './limits.ts';
+import type { Line, Link } from './link.ts';
+import type { Links } from './links.ts';
+import { Outbox, type OutboxOwner, type Postman } from './outbox.ts';
+
+/** What a browser closes with when its tab is closed or leaves the page. */
+const GOING_AWAY = 1001;
+
+/** Refusing costs something too, so a socket that is this many messages beyond its rate is closed. */
+const MAX_EXCESS = 12_000;
+const FREE_ACKS = 32;
+
+export interface Sockets {
+  webSocket: WebSocket;
+  socket: Duplex;
+  request: Upgrade;
+  /** Told once, when the socket has closed. */
+  onClosed(connection: Connection): void;
+}
+
+/** One socket. It turns frames into checked messages for its link, and carries what the link sends. */
+export class Connection implements Line, OutboxOwner {
+  readonly request: Upgrade;
+  readonly outbox: Outbox;
+  /** Absent between a hello and its welcome, and once the socket has closed. */
+  link: Link | undefined;
+  /** Whether anything has arrived since the last heartbeat. */
+  alive = true;
+  #state: 'new' | 'plain' | 'linked' | 'closed' = 'new';
+  readonly #webSocket: WebSocket;
+  readonly #onClosed: Sockets['onClosed'];
+  readonly #links: Links;
+  readonly #greeter: Greeter;
+  /** A token bucket that holds one second's worth of messages. */
+  #allowance: number;
+  #excess = 0;
+  #acksInFrame = 0;
+  #refilledAt: number;
+
+  constructor({ webSocket, socket, request, onClosed }: Sockets, greeter: Greeter, postman: Postman) {
+    const { links } = greeter;
+    this.#greeter = greeter;
+    this.request = request;
+    this.outbox = new Outbox(socket, this, postman);
+    this.#webSocket = webSocket;
+    this.#onClosed = onClosed;
+    this.#links = links;
+    this.#allowance = links.limits.messagesPerSecond;
+    this.#refilledAt = links.runtime.clock.now();
+  }
+
+  get isOpen(): boolean {
+    return this.#webSocket.readyState === this.#webSocket.OPEN;
+  }
+
+  send(text: string): void {
+    if (this.#state !== 'closed') this.outbox.add(text);
+  }
+
+  close(reason: CloseReason): void {
+    if (this.#state === 'closed') return;
+    this.#leave(false);
+    this.outbox.flush();
+    this.#webSocket.close(CLOSE_CODES[reason], reason);
+  }
+
+  overflowed(): void {
+    this.close('slow_reader');
+  }
+
+  /** Ends a socket that stayed silent since the last call, and pings any other. */
+  heartbeat(): void {
+    if (!this.alive) this.terminate();
+    else if (this.isOpen) this.#webSocket.ping();
+    this.alive = false;
+  }
+
+  /** ws has answered with a pong, which counts among the unsent bytes like any other frame. */
+  pinged(): void {
+    this.alive = true;
+    if (this.outbox.unsentBytes > this.#links.limits.maxUnsentBytes) this.overflowed();
+  }
+
+  terminate(): void {
+    this.#webSocket.terminate();
+  }
+
+  closed(code: number): void {
+    this.#leave(code === GOING_AWAY);
+    this.#onClosed(this);
+  }
+
+  receive(frame: Buffer, isBinary: boolean): void {
+    if (this.#state === 'closed') return;
+    this.alive = true;
+    if (isBinary) return this.close('binary_frame');
+    this.#refill();
+    this.#acksInFrame = 0;
+    let parsed: unknown;
+    try {
+      parsed = JSON.parse(frame.toString());
+    } catch {
+      this.#spend();
+      return this.#refuse(
+        undefined,
+        failedWith(this.#links.runtime, new RequestError('bad_json', 'The frame is not JSON')),
+      );
+    }
+    if (this.#state !== 'linked' || !Array.isArray(parsed)) return this.#take(parsed, weightOf(frame));
+    const share = frame.length < SMALL_FRAME ? Math.ceil(frame.length / parsed.length) : undefined;
+    for (let index = 0; index < parsed.length && this.#state === 'linked'; index++) this.#take(parsed[index], share);
+  }
+
+  #take(message: unknown, bytes: number | undefined): void {
+    const isFirst = this.#state === 'new';
+    if (isFirst) this.#state = 'plain';
+    if (isRecord(message) && message.seq === undefined) {
+      if (isFirst && message.hello !== undefined) return this.#hello(message);
+      if (this.#state === 'linked' && this.#control(message)) return;
+    }
+    // Primus' own client asks this for `primus.id()`.
+    if (message === 'primus::id::') return this.send(JSON.stringify(`primus::id::${this.link?.id}`));
+    const withinRate = this.#spend();
+    if (this.#state === 'closed') return;
+    if (!withinRate && !isEnvelope(message)) return this.#refuse(message, rateLimited(this.#links.limits));
+    // The envelope is one level, so the limit is on the data within it.
+    const request = inspect(message, this.#links.limits.maxDepth, 1) ?? readRequest(message);
+    if (request instanceof RequestError) return this.#refuse(message, failedWith(this.#links.runtime, request));
+    if (!this.link) return this.close('protocol_error');
+    // An equal share of a large frame would let one huge request hide among a thousand tiny ones.
+    this.link.requests.receive(request, withinRate, bytes ?? weightOf(Buffer.from(JSON.stringify(request))));
+  }
+
+  /** One that is out of order costs a pass over the store, so each beyond the first few in a frame counts as a request. */
+  #acknowledge({ ack, pushes }: Ack): void {
+    if (++this.#acksInFrame <= FREE_ACKS || this.#spend()) this.link?.store?.acknowledge(ack, pushes);
+  }
+
+  #watch(message: Record<string, unknown>): void {
+    const withinRate = this.#spend();
+    if (this.#state === 'closed') return;
+    const error = withinRate && (inspect(message, this.#links.limits.maxDepth, 1) ?? checkQuestion(message));
+    if (error) this.send(JSON.stringify({ watch: message.watch, status: error.status, error }));
+    else if (this.link) this.link.watch(message as unknown as WatchMessage, withinRate);
+    else this.close('protocol_error');
+  }
+
+  #spend(): boolean {
+    if (this.#allowance >= 1) {
+      this.#allowance--;
+      return true;
+    }
+    if (++this.#excess > MAX_EXCESS) this.close('flooding');
+    return false;
+  }
+
+  #hello(message: Record<string, unknown>): void {
+    if (message.hello !== PROTOCOL_VERSION) return this.close('unsupported_version');
+    if (!isHello(message)) return this.close('protocol_error');
+    this.#state = 'linked';
+    this.outbox.batches = true;
+    this.#greeter.greet(this, message);
+  }
+
+  /** False if the message is none of these. All but a watch only free or stop things, and are not held to the rate. */
+  #control(message: Record<string, unknown>): boolean {
+    if (isAck(message)) this.#acknowledge(message);
+    else if (isCount(message.cancel)) this.link?.requests.cancel(message.cancel);
+    else if (isCount(message.watch)) this.#watch(message);
+    else if (isCount(message.unwatch)) this.link?.watches?.stop(message.unwatch);
+    else if (message.ping === true) this.send('{"pong":true}');
+    else if (message.bye === true) this.#links.remove(this.link, 'ended');
+    else return false;
+    return true;
+  }
+
+  #refuse(message: unknown, { status, json }: Outcome): void {
+    const seq = isRecord(message) && isCount(message.seq) ? message.seq : null;
+    this.send(`{"seq":${seq},"status":${status},"error":${json}}`);
+  }
+
+  #refill(): void {
+    const rate = this.#links.limits.messagesPerSecond;
+    const now = this.#links.runtime.clock.now();
+    const earned = (Math.max(0, now - this.#refilledAt) * rate) / 1000;
+    this.#allowance = Math.min(rate, this.#allowance + earned);
+    this.#excess = Math.max(0, this.#excess - earned);
+    this.#refilledAt = now;
+  }
+
+  #leave(forGood: boolean): void {
+    this.#state = 'closed';
+    const { link } = this;
+    this.link = undefined;
+    if (link) this.#links.dropped(link, forGood);
+  }
+}

@@ -1,0 +1,155 @@
+import type { FSWatcher } from 'chokidar';
+import { SetupError } from '../../../base/setup-error.ts';
+import { type Bundle, bundleClient } from '../../build/bundle.ts';
+import { describeError } from '../exit.ts';
+import { coalesce } from './coalesce.ts';
+import { KeptDatabase } from './kept-database.ts';
+import type { Address } from './messages.ts';
+import { ServerProcess } from './server-process.ts';
+import { StandIn } from './stand-in.ts';
+import { watchApp } from './watcher.ts';
+
+/** Loading a spare takes a core for a second. The pages that are reloading go first. */
+const SPARE_DELAY_MS = 500;
+
+type ServerState = 'starting' | 'listening' | 'outdated' | 'down' | 'stopped';
+
+/** Keeps a server and the client's bundle in step with an app's files. */
+export class Supervisor {
+  readonly #root: string;
+  readonly #restart = coalesce(() => this.#replaceServer());
+  readonly #rebundle = coalesce(() => this.#replaceBundle());
+  readonly #database = new KeptDatabase();
+  #watcher?: FSWatcher;
+  /** The last bundle that built. Open pages keep it while the client has an error. */
+  #bundle?: Bundle;
+  #bundleError?: string;
+  /** Saves that the bundle has yet to catch up with. */
+  #unbundled = 0;
+  #server?: ServerProcess;
+  /** Loaded and waiting to become the next server. */
+  #spare?: ServerProcess;
+  #serverState: ServerState = 'down';
+  #standIn?: StandIn;
+  #address?: Address;
+  #url?: string;
+  #announcedUrl?: string;
+
+  constructor(root: string, spare: ServerProcess) {
+    this.#root = root;
+    this.#spare = spare;
+  }
+
+  /** Rejects if the first server meets a SetupError. Any other fault is printed, and waits for a save. */
+  async start(): Promise<void> {
+    this.#watcher = await watchApp(this.#root, (reaction) => {
+      if (reaction === 'reload') return this.#publish();
+      if (reaction !== 'restart') this.#updateBundle().catch(printError);
+      if (reaction === 'bundle') return;
+      // Stop it now rather than in turn: a server that hangs while it starts would block the save that mends it.
+      if (this.#server && !this.#stopped) {
+        this.#serverState = 'outdated';
+        this.#server.stop();
+      }
+      this.#restart().catch(printError);
+    });
+    await Promise.all([this.#restart(), this.#updateBundle()]);
+  }
+
+  async stop(): Promise<void> {
+    this.#serverState = 'stopped';
+    await Promise.all([this.#watcher?.close(), this.#server?.stop(), this.#spare?.stop(), this.#standIn?.close()]);
+    await this.#database.close();
+  }
+
+  get #stopped(): boolean {
+    return this.#serverState === 'stopped';
+  }
+
+  async #replaceServer(): Promise<void> {
+    if (this.#stopped) return;
+    const previous = this.#server;
+    this.#serverState = 'outdated';
+    // The old server holds the port and the database until it is gone.
+    await Promise.all([previous?.stop(), this.#standIn?.close()]);
+    this.#standIn = undefined;
+    if (this.#stopped) return;
+
+    const server = this.#spare?.alive ? this.#spare : new ServerProcess(this.#root);
+    this.#server = server;
+    this.#spare = undefined;
+    this.#serverState = 'starting';
+    const outcome = await server.start(this.#database, this.#address?.port);
+    this.#address = outcome.address ?? this.#address;
+    if (outcome.type === 'failed') await server.stop();
+    if (this.#serverState !== 'starting') return;
+
+    if (outcome.type === 'failed') {
+      if (outcome.setup && !previous) throw new SetupError(outcome.reason);
+      await this.#reportDown(outcome.reason);
+    } else {
+      this.#serverState = 'listening';
+      this.#url = outcome.url;
+      this.#publish();
+      if (previous) console.log('Restarted the server');
+      server.ended.then((how) => {
+        if (this.#server === server && this.#serverState === 'listening') {
+          this.#reportDown(`The server ended with ${how}.`).catch(printError);
+        }
+      });
+    }
+    setTimeout(() => {
+      if (!this.#stopped) this.#spare ??= new ServerProcess(this.#root);
+    }, SPARE_DELAY_MS).unref();
+  }
+
+  async #reportDown(reason: string): Promise<void> {
+    this.#serverState = 'down';
+    const address = this.#address;
+    if (address) {
+      this.#standIn = new StandIn(address, reason);
+      address.port = (await this.#standIn.listening) ?? address.port;
+    }
+    console.error(`${reason}\nThe server starts again when you save a file in app/, client/ or config/, or .env.`);
+  }
+
+  async #updateBundle(): Promise<void> {
+    this.#unbundled++;
+    try {
+      await this.#rebundle();
+    } finally {
+      this.#unbundled--;
+    }
+    this.#publish();
+  }
+
+  async #replaceBundle(): Promise<void> {
+    const first = !this.#bundle && !this.#bundleError;
+    try {
+      this.#bundle = await bundleClient(this.#root, { previous: this.#bundle });
+      this.#bundleError = undefined;
+      if (!first) console.log('Bundled the client');
+    } catch (error) {
+      this.#bundleError = describeError(error);
+      console.error(this.#bundleError);
+    }
+  }
+
+  /**
+   * Hands the bundle to the server, which reloads open pages or shows them the error. Of a restart and a new bundle
+   * only the later gets this far, so a save that calls for both reloads a page once.
+   */
+  #publish(): void {
+    if (this.#serverState !== 'listening' || this.#unbundled > 0) return;
+    const { scripts = [], files = new Map() } = this.#bundle ?? {};
+    this.#server?.send({ type: 'bundle', scripts, files, error: this.#bundleError });
+    if (this.#bundle && this.#announcedUrl !== this.#url) {
+      this.#announcedUrl = this.#url;
+      console.log(`Sparkgap is running at ${this.#url}`);
+    }
+  }
+}
+
+function printError(error: unknown): void {
+  console.error(describeError(error));
+}

@@ -1,7 +1,9 @@
-// For its types, which add `cache` to Mongoose's queries.
+// For their types, which add `cache` to Mongoose's queries, and the features to `Services`.
 import './features/cache/query-method.ts';
+import './server/services.ts';
 
 export type { Clock, Timer } from './base/clock.ts';
+export { networkOf } from './base/network.ts';
 export type { Config, Settings } from './base/settings/schema.ts';
 export { SetupError } from './base/setup-error.ts';
 export { hidden } from './data/hidden/hidden.ts';
@@ -13,7 +15,7 @@ export type { LoginSummary } from './features/accounts/logins.ts';
 export type { Addressee, MailedTokens } from './features/accounts/mailed-tokens.ts';
 export { foldEmail, foldName, visibleEmail } from './features/accounts/names.ts';
 export { hashPassword, verifyPassword } from './features/accounts/passwords.ts';
-export { networkOf, type RateLimits, type RateRule, rateLimit } from './features/accounts/rate-limits.ts';
+export { type RateLimits, type RateRule, rateLimit } from './features/accounts/rate-limits.ts';
 export {
   type OutsideApi,
   type OutsideCall,
@@ -25,7 +27,6 @@ export type { Cache, CacheOptions, Where } from './features/cache/types.ts';
 export type { AddOptions, JobQuery, Jobs } from './features/jobs/jobs.ts';
 export { type Job, type JobContext, type Queue, type QueueOptions, queue } from './features/jobs/queue.ts';
 export type { JobDetails, JobState, JobStatus } from './features/jobs/record.ts';
-export type { Seat } from './features/live/member.ts';
 export type { Letter, Mail } from './features/mail/mail.ts';
 export { githubProvider } from './features/oauth/github.ts';
 export type { Arrival, OAuth } from './features/oauth/oauth.ts';
@@ -41,15 +42,15 @@ export { WorkerError, type WorkerErrorCode, type WorkerFiles, type WorkerOptions
 export { type ErrorCode, invalidInput, RequestError } from './protocol/errors.ts';
 export type { PresenceChange, PresenceEntry } from './protocol/messages.ts';
 export type { Hidden } from './protocol/route-types.ts';
-export type { Audience, Audiences } from './router/audience.ts';
+export type { Audience, Audiences, JoinOptions, Seat } from './router/audience.ts';
 export type { Json } from './router/inferred.ts';
 export type { Schema } from './router/input.ts';
 export type { Params, Rule, Rules } from './router/pattern.ts';
 export type { RouteOptions } from './router/route.ts';
 export type { Router } from './router/router.ts';
+export type { Services } from './router/services.ts';
 export type { Message, Next, ParamHook, Sent, SignedInUser, Spark, SparkRequest, Step } from './router/types.ts';
 export { cache, worker } from './server/current-server.ts';
 export type { Pages } from './server/pages/pages.ts';
-export type { Services } from './server/services.ts';
 export type { Stats } from './server/socket/socket-server.ts';
 export { type Server, type ServerOptions, startServer } from './server/start.ts';

@@ -1,6 +1,6 @@
 import Q from 'q';
 import { errorFrom, RequestError } from '../protocol/errors.ts';
-import type { Question, ReplyMessage, RequestMessage } from '../protocol/messages.ts';
+import type { ReplyMessage, RequestMessage, RouteCall } from '../protocol/messages.ts';
 import { requestJson } from '../protocol/values.ts';
 import { Answer } from './answer.ts';
 import { byteLength } from './batch.ts';
@@ -66,7 +66,7 @@ export class Requests {
       .map((entry) => entry.seq);
   }
 
-  add(body: Question, timeout: number, signal: AbortSignal | undefined): Q.Promise<unknown> {
+  add(body: RouteCall, timeout: number, signal: AbortSignal | undefined): Q.Promise<unknown> {
     const { route, data, output } = body;
     if (signal?.aborted) return Q.reject(aborted(route));
     if (this.#due.length >= MAX_UNSENT && !this.#owner.isOnline) {

@@ -26,14 +26,14 @@ export const CLOSE_CODES = {
 export type CloseReason = keyof typeof CLOSE_CODES;
 
 /** What a request and a watch have in common. */
-export interface Question {
+export interface RouteCall {
   route: string;
   data?: unknown;
   /** The dotted paths to which the reply is trimmed. */
   output?: readonly string[];
 }
 
-export interface WatchMessage extends Question {
+export interface WatchMessage extends RouteCall {
   watch: number;
   /** Asks the server to keep the watch through a 401, 403 or 404 of its route. */
   recover?: boolean;
@@ -45,7 +45,7 @@ export type WatchUpdate =
   | { feed: number; version: number; patch: Edit[] }
   | { watch: number; status: number; error: ErrorBody; stays?: true };
 
-export interface RequestMessage extends Question {
+export interface RequestMessage extends RouteCall {
   seq: number;
   /**
    * The client cannot tell reads from writes. Where only a read may safely run, it sets this to the code

@@ -1,4 +1,18 @@
-import type { Seat } from '../features/live/member.ts';
+/** How a member joins a room. */
+export interface JoinOptions {
+  /** What others in the room may know of the member. */
+  info?: unknown;
+  /** Whether the member is told who is in the room, and who joins and leaves. */
+  presence?: boolean;
+  /**
+   * The path of a read route. The member leaves as soon as that refuses it or gives a falsy reply. It is asked
+   * again whenever the member's user changes, or anything that it read.
+   */
+  while?: string;
+}
+
+/** The same as `JoinOptions`. */
+export type Seat = JoinOptions;
 
 /** Whom an order is for. With neither a room nor a user, it is for everyone. */
 export interface Target {
@@ -12,7 +26,7 @@ export interface Order {
   to: Target;
   /** A message, ready to send. */
   push?: string;
-  join?: [room: string, seat: Seat];
+  join?: [room: string, seat: JoinOptions];
   leave?: string;
 }
 
@@ -27,7 +41,7 @@ export function roomName(room: unknown): string {
 }
 
 /** Other users and other nodes will see the info, so it goes through the serialiser like any reply. */
-export function seatFor({ info, presence, while: path }: Seat, serialise: Serialise): Seat {
+export function seatFor({ info, presence, while: path }: JoinOptions, serialise: Serialise): JoinOptions {
   if (path !== undefined && typeof path !== 'string') {
     throw new TypeError(`A join's "while" is the path of a read route, such as "/staff/access", not ${typeof path}.`);
   }
@@ -63,7 +77,7 @@ export class Audience {
     this.#send({ to: this.#to, push: `{"data":${this.#serialise(data) ?? 'null'}}` });
   }
 
-  join(room: string, seat: Seat = {}): void {
+  join(room: string, seat: JoinOptions = {}): void {
     this.#send({ to: this.#to, join: [roomName(room), seatFor(seat, this.#serialise)] });
   }
 

@@ -1,11 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import type { Logger } from 'pino';
 import type { Clock } from '../base/clock.ts';
-import type { Seat } from '../features/live/member.ts';
 import type { RequestError } from '../protocol/errors.ts';
-import type { Services } from '../server/services.ts';
+import type { JoinOptions } from './audience.ts';
 import type { Capacity } from './capacity.ts';
 import type { RouteTable } from './route-table.ts';
+import type { Services } from './services.ts';
 import type { Turns } from './turns.ts';
 import type { SignedInUser, SparkRequest } from './types.ts';
 
@@ -40,7 +40,7 @@ export interface Caller {
   changeUser(identity: Identity | undefined): void;
   push(json: string): void;
   progress(seq: number, json: string): void;
-  join(room: string, seat: Seat, userId: string | null): void;
+  join(room: string, seat: JoinOptions, userId: string | null): void;
   leave(room: string): void;
 }
 

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
-import { networkOf } from '../features/accounts/rate-limits.ts';
-import type { Question } from '../protocol/messages.ts';
+import { networkOf } from '../base/network.ts';
+import type { RouteCall } from '../protocol/messages.ts';
 import type { Caller, Identity, Runtime } from './caller.ts';
 import { tooManyWaiting } from './capacity.ts';
 import { Exchange, failedWith, type Outcome } from './exchange.ts';
@@ -40,7 +40,7 @@ export function identifyInTurn(
 export function dispatch(
   runtime: Runtime,
   caller: Caller,
-  question: Question,
+  question: RouteCall,
   match: Match,
   signal?: AbortSignal,
 ): Promise<Outcome> {

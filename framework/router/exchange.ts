@@ -1,6 +1,6 @@
 import type { Timer } from '../base/clock.ts';
 import { RequestError } from '../protocol/errors.ts';
-import type { Question } from '../protocol/messages.ts';
+import type { RouteCall } from '../protocol/messages.ts';
 import type { Caller, Runtime } from './caller.ts';
 import { type Run, runChain } from './chain.ts';
 import { failure, refusal } from './failures.ts';
@@ -23,7 +23,7 @@ export interface Recipient {
   settled(exchange: Exchange, outcome: Outcome): void;
 }
 
-export interface Incoming extends Question {
+export interface Incoming extends RouteCall {
   seq: number;
 }
 
@@ -44,7 +44,7 @@ export class Exchange implements Run {
   /** Set by `spark.status`. */
   status: number | undefined;
   readonly #recipient: Recipient;
-  readonly #output: Question['output'];
+  readonly #output: RouteCall['output'];
   readonly #startedAt = performance.now();
   /** What the request counts for against the node's capacity. */
   bytes = 0;

@@ -1,10 +1,10 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import type { Seat } from '../features/live/member.ts';
-import type { Services } from '../server/services.ts';
+import type { JoinOptions } from './audience.ts';
 import { type Audience, roomName, seatFor, type UserId } from './audience.ts';
 import type { Identity } from './caller.ts';
 import type { Exchange, Incoming } from './exchange.ts';
 import type { Params } from './pattern.ts';
+import type { Services } from './services.ts';
 import type { Message, Sent, Spark, SparkRequest } from './types.ts';
 
 export class RoutedMessage implements Message {
@@ -124,7 +124,7 @@ export class MessageSpark implements Spark {
     if (state !== 'settled') caller.progress(seq, runtime.serialise(value) ?? 'null');
   }
 
-  join(room: string, seat: Seat = {}): void {
+  join(room: string, seat: JoinOptions = {}): void {
     const { caller, runtime } = this.#exchange;
     const checked = seatFor(seat, runtime.serialise);
     if (checked.while !== undefined) runtime.routes.readAt(checked.while);

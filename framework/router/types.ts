@@ -1,10 +1,9 @@
 /** What a controller sees. */
 
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
-import type { Seat } from '../features/live/member.ts';
-import type { Services } from '../server/services.ts';
-import type { Audiences } from './audience.ts';
+import type { Audiences, JoinOptions } from './audience.ts';
 import type { Params } from './pattern.ts';
+import type { Services } from './services.ts';
 
 /**
  * A signed-in user. An app says what its users look like by extending this:
@@ -72,7 +71,7 @@ export interface Spark<Found = unknown> extends Audiences {
   /** Reaches the `.progress()` of the caller's promise. */
   progress(value: unknown, message?: Message<unknown, unknown>): void;
   /** Puts the sender in a room, until it leaves, signs in or out, its link ends, or the `while` route refuses it. */
-  join(room: string, seat?: Seat): void;
+  join(room: string, seat?: JoinOptions): void;
   leave(room: string): void;
 }
 

@@ -3,8 +3,8 @@ import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Logger } from 'pino';
 import proxyAddr from 'proxy-addr';
+import { networkOf } from '../base/network.ts';
 import type { Settings } from '../base/settings/schema.ts';
-import { networkOf } from '../features/accounts/rate-limits.ts';
 import { RequestError } from '../protocol/errors.ts';
 import { overloaded } from '../router/capacity.ts';
 

@@ -8,7 +8,7 @@ import { SetupError } from '../base/setup-error.ts';
 import { boundsOf, deferredCache } from '../features/cache/caches.ts';
 import type { Cache, CacheOptions } from '../features/cache/types.ts';
 import type { RunWorker } from '../features/workers/types.ts';
-import type { Services } from './services.ts';
+import type { Services } from '../router/services.ts';
 
 const servers = new Set<Services>();
 

@@ -1,5 +1,3 @@
-import type { Logger } from 'pino';
-import type { Settings } from '../base/settings/schema.ts';
 import type { Accounts } from '../features/accounts/accounts.ts';
 import type { MailedTokens } from '../features/accounts/mailed-tokens.ts';
 import type { RateLimits } from '../features/accounts/rate-limits.ts';
@@ -11,17 +9,17 @@ import type { OAuth } from '../features/oauth/oauth.ts';
 import type { RunWorker } from '../features/workers/types.ts';
 import type { Pages } from './pages/pages.ts';
 
-/** The running app, as its own code sees it: `spark.server`, and the last argument of a route file. */
-export interface Services extends LiveServices {
-  readonly settings: Settings;
-  readonly log: Logger;
-  readonly accounts: Accounts;
-  readonly rateLimits: RateLimits;
-  readonly oauth: OAuth;
-  readonly mail: Mail;
-  readonly mailedTokens: MailedTokens;
-  readonly jobs: Jobs;
-  readonly pages: Pages;
-  readonly cache: OpenCache;
-  readonly worker: RunWorker;
+// The router hands `Services` to controllers, but it comes before the features and may not import them.
+declare module '../router/services.ts' {
+  interface Services extends LiveServices {
+    readonly accounts: Accounts;
+    readonly rateLimits: RateLimits;
+    readonly oauth: OAuth;
+    readonly mail: Mail;
+    readonly mailedTokens: MailedTokens;
+    readonly jobs: Jobs;
+    readonly pages: Pages;
+    readonly cache: OpenCache;
+    readonly worker: RunWorker;
+  }
 }

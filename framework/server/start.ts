@@ -42,6 +42,7 @@ import type { Runtime } from '../router/caller.ts';
 import { Capacity } from '../router/capacity.ts';
 import { RouteTable } from '../router/route-table.ts';
 import { Router } from '../router/router.ts';
+import type { Services } from '../router/services.ts';
 import { Turns } from '../router/turns.ts';
 import { Connections } from './connections.ts';
 import { enterRunning } from './current-server.ts';
@@ -54,7 +55,6 @@ import { listen, urlOf } from './listen.ts';
 import type { Metrics } from './monitoring/metrics.ts';
 import { reporter } from './monitoring/request-log.ts';
 import { createPages } from './pages/pages.ts';
-import type { Services } from './services.ts';
 import { SocketServer, type Stats } from './socket/socket-server.ts';
 
 export interface ServerOptions {

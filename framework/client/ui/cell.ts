@@ -1,6 +1,6 @@
 import type m from 'mithril';
 import { errorFrom, type RequestError } from '../../protocol/errors.ts';
-import type { Question } from '../../protocol/messages.ts';
+import type { RouteCall } from '../../protocol/messages.ts';
 import type { RouteType } from '../../protocol/route-types.ts';
 import { replyJson } from '../../protocol/values.ts';
 import type { Client } from '../client.ts';
@@ -72,7 +72,7 @@ function instance(primus: Client<AnyRoute>, options: Loose): m.Component<object>
   const { route, data = {}, output, model } = options;
   let attrs: object;
   let asked: string | undefined;
-  let question: Question;
+  let question: RouteCall;
   let overlay: Overlay;
   let value: unknown;
   let shown: unknown;

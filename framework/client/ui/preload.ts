@@ -1,13 +1,13 @@
 import type { ErrorBody } from '../../protocol/errors.ts';
-import type { Question } from '../../protocol/messages.ts';
+import type { RouteCall } from '../../protocol/messages.ts';
 import { replyJson } from '../../protocol/values.ts';
 
 /** A cell's question, with the value or the refusal that the server got for it. */
-export type Preloaded = Question & ({ value: unknown } | { status: number; error: ErrorBody });
+export type Preloaded = RouteCall & ({ value: unknown } | { status: number; error: ErrorBody });
 
 const IN_HAND = Symbol();
 
-export const keyOf = ({ route, data = {}, output }: Question): string => replyJson([route, data, output]) as string;
+export const keyOf = ({ route, data = {}, output }: RouteCall): string => replyJson([route, data, output]) as string;
 
 /** Kept on the client that they were given to, so that no other sees them. */
 export const inHand = (primus: object): Map<string, Preloaded> | undefined =>

@@ -1,4 +1,4 @@
-import type { Question } from '../../protocol/messages.ts';
+import type { RouteCall } from '../../protocol/messages.ts';
 import type { ClientUser } from '../client.ts';
 import type { Preloaded } from './preload.ts';
 
@@ -36,7 +36,7 @@ export interface Scope extends CurrentPage {
   /** Only on the server. */
   render?: {
     user: ClientUser | null;
-    ask(question: Question): Promise<unknown>;
+    ask(question: RouteCall): Promise<unknown>;
     /** The state of each store, for this render alone. */
     states: Map<object, unknown>;
   };

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import { isIPv6 } from 'node:net';
 import type { Redis } from 'ioredis';
 import { type RateLimiterAbstract, RateLimiterMemory, RateLimiterRedis, RateLimiterRes } from 'rate-limiter-flexible';
+import { networkOf } from '../../base/network.ts';
 import type { Settings } from '../../base/settings/schema.ts';
 import { RequestError } from '../../protocol/errors.ts';
 import type { Message, Spark, Step } from '../../router/types.ts';
@@ -61,17 +61,6 @@ const digest = (key: string): string => createHash('sha256').update(key).digest(
 function inWords(seconds: number): string {
   const [count, unit] = seconds < 120 ? [seconds, 'second'] : [Math.ceil(seconds / 60), 'minute'];
   return `${count} ${unit}${count === 1 ? '' : 's'}`;
-}
-
-/** What counts as one place: an IPv4 address, or the /64 of an IPv6 one, since a single home is given that many. */
-export function networkOf(address: string): string {
-  if (!isIPv6(address) || address.includes('.')) return address.replace(/^::ffff:/i, '');
-  const [head = [], tail = []] = address.split('::').map((part) => part.split(':').filter(Boolean));
-  const groups = [...head, ...Array<string>(8 - head.length - tail.length).fill('0'), ...tail];
-  return groups
-    .slice(0, 4)
-    .map((group) => Number.parseInt(group, 16).toString(16))
-    .join(':');
 }
 
 type KeyOf = { key(spark: Spark, message: Message): string }['key'];

@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import type { Clock } from '../../base/clock.ts';
 import { RequestError } from '../../protocol/errors.ts';
 import { replyJson } from '../../protocol/values.ts';
-import type { Services } from '../../server/services.ts';
+import type { Services } from '../../router/services.ts';
 import type { Lease } from './lease.ts';
 import { dueAt, type Job, type JobContext, type Queue, type When } from './queue.ts';
 import { type JobRecord, readPayload } from './record.ts';

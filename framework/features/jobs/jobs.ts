@@ -5,7 +5,7 @@ import type { Cluster, Topic } from '../../base/cluster/cluster.ts';
 import { SetupError } from '../../base/setup-error.ts';
 import { RequestError } from '../../protocol/errors.ts';
 import { requestJson } from '../../protocol/values.ts';
-import type { Services } from '../../server/services.ts';
+import type { Services } from '../../router/services.ts';
 import { checkQueue, dueAt, type Queue, type When } from './queue.ts';
 import {
   byId,

@@ -1,6 +1,6 @@
 import { SetupError } from '../../base/setup-error.ts';
 import { isSchema, type Schema } from '../../router/input.ts';
-import type { Services } from '../../server/services.ts';
+import type { Services } from '../../router/services.ts';
 
 /** When a job is due: at a time, or after `delay` milliseconds. At once if neither is given. */
 export interface When {

@@ -1,6 +1,6 @@
 import type { Timer } from '../../base/clock.ts';
 import { diff } from '../../protocol/diff.ts';
-import type { Question } from '../../protocol/messages.ts';
+import type { RouteCall } from '../../protocol/messages.ts';
 import type { Caller, Runtime } from '../../router/caller.ts';
 import { OVERLOADED } from '../../router/capacity.ts';
 import { Exchange, type Outcome, type Recipient } from '../../router/exchange.ts';
@@ -172,7 +172,7 @@ export class Feed implements Dependent, Recipient {
     const { key, match } = this.subject;
     const caller = new ObservedCaller(watcher.caller);
     // A step may change its data and params, so each run gets its own.
-    const incoming = { seq: 0, ...(JSON.parse(key) as Question) };
+    const incoming = { seq: 0, ...(JSON.parse(key) as RouteCall) };
     const exchange = new Exchange(this.#host.runtime, caller, this, incoming, {
       ...match,
       params: structuredClone(match.params),

@@ -1,3 +1,5 @@
+import type { JoinOptions } from '../../router/audience.ts';
+
 /** A message kept for sending again. One push is shared by all its receivers, and by their stores. */
 export interface Kept {
   readonly text: string;
@@ -7,19 +9,6 @@ export interface Kept {
 
 export function keep(text: string, at: number): Kept {
   return { text, bytes: Buffer.byteLength(text), at };
-}
-
-/** A member's place in one room. */
-export interface Seat {
-  /** What others in the room may know of the member. */
-  info?: unknown;
-  /** Whether the member is told who is in the room, and who joins and leaves. */
-  presence?: boolean;
-  /**
-   * The path of a read route. The member leaves as soon as that refuses it or gives a falsy reply. It is asked
-   * again whenever the member's user changes, or anything that it read.
-   */
-  while?: string;
 }
 
 /** `unknown` is for a fault in the server, which says nothing about the member's right. */
@@ -35,7 +24,7 @@ export interface Condition {
 export interface Member {
   readonly id: string;
   readonly userId: string | undefined;
-  seats: Map<string, Seat> | undefined;
+  seats: Map<string, JoinOptions> | undefined;
   deliver(push: Kept): void;
   /** Undefined if there is no such read route. */
   condition(path: string, decided: (verdict: Verdict) => void): Condition | undefined;

@@ -1,6 +1,6 @@
+import type { JoinOptions } from '../../router/audience.ts';
 import type { Caller, Identity, Upgrade } from '../../router/caller.ts';
 import type { SparkRequest } from '../../router/types.ts';
-import type { Seat } from './member.ts';
 
 /** Stands between a watch's run and its client, to see whether the chain looks at who is asking. */
 export class ObservedCaller implements Caller {
@@ -61,7 +61,7 @@ export class ObservedCaller implements Caller {
 
   progress(): void {}
 
-  join(room: string, seat: Seat, userId: string | null): void {
+  join(room: string, seat: JoinOptions, userId: string | null): void {
     this.#observed.join(room, seat, userId);
   }
 

@@ -5,13 +5,14 @@ import type { PresenceChange, PresenceEntry } from '../../protocol/messages.ts';
 import {
   Audience,
   type Audiences,
+  type JoinOptions,
   type Order,
   roomName,
   type Serialise,
   type Target,
   type UserId,
 } from '../../router/audience.ts';
-import { type Condition, type Kept, keep, type Member, type Seat, type Verdict } from './member.ts';
+import { type Condition, type Kept, keep, type Member, type Verdict } from './member.ts';
 import { Presence } from './presence.ts';
 
 /** A link that drops or moves to another node stays present this long, so that a brief absence shows as none. */
@@ -27,9 +28,9 @@ export class Rooms implements Audiences {
   /** The members who follow each room's presence. */
   readonly #onlookers = new Groups<Member>();
   /** For each seat that counts as present, what takes it out of presence again. */
-  readonly #exits = new Map<Seat, () => void>();
-  readonly #conditions = new Map<Seat, Condition>();
-  readonly #muted = new Set<Seat>();
+  readonly #exits = new Map<JoinOptions, () => void>();
+  readonly #conditions = new Map<JoinOptions, Condition>();
+  readonly #muted = new Set<JoinOptions>();
   /** The members without a socket, each with the timer that will end its presence. */
   readonly #absent = new WeakMap<Member, Timer>();
   readonly #graces = new Set<Timer>();
@@ -104,7 +105,7 @@ export class Rooms implements Audiences {
     for (const seat of [...(member.seats?.values() ?? [])]) this.#conditions.get(seat)?.check();
   }
 
-  join(member: Member, room: string, options: Seat): void {
+  join(member: Member, room: string, options: JoinOptions): void {
     if (this.members.get(member.id) !== member) return;
     const earlier = member.seats?.get(room);
     const seat = { ...options };
@@ -183,27 +184,27 @@ export class Rooms implements Audiences {
     const kept = push === undefined ? undefined : keep(push, this.#clock.now());
     for (const member of members) {
       if (except?.includes(member.id)) continue;
-      if (kept && this.#muted.size > 0 && this.#muted.has(member.seats?.get(room ?? '') as Seat)) continue;
+      if (kept && this.#muted.size > 0 && this.#muted.has(member.seats?.get(room ?? '') as JoinOptions)) continue;
       if (kept) member.deliver(kept);
       else if (join) this.join(member, ...join);
       else if (leave) this.leave(member, leave);
     }
   }
 
-  #enter(member: Member, room: string, seat: Seat): void {
+  #enter(member: Member, room: string, seat: JoinOptions): void {
     const entry: PresenceEntry = { id: member.userId ?? member.id, user: member.userId ?? null };
     if (seat.info !== undefined) entry.info = seat.info;
     this.#exits.set(seat, this.#presence.enter(room, entry));
   }
 
-  #exit(seat: Seat): void {
+  #exit(seat: JoinOptions): void {
     const exit = this.#exits.get(seat);
     this.#exits.delete(seat);
     exit?.();
   }
 
   /** While its condition cannot be checked, a member keeps its seat and hears nothing. */
-  #decided(member: Member, room: string, seat: Seat, verdict: Verdict): void {
+  #decided(member: Member, room: string, seat: JoinOptions, verdict: Verdict): void {
     if (verdict === 'refused') return this.leave(member, room);
     if (verdict === 'unknown') {
       this.#muted.add(seat);
@@ -215,7 +216,7 @@ export class Rooms implements Audiences {
     }
   }
 
-  #stopCondition(seat: Seat): void {
+  #stopCondition(seat: JoinOptions): void {
     this.#muted.delete(seat);
     this.#conditions.get(seat)?.stop();
     this.#conditions.delete(seat);

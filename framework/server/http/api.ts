@@ -3,7 +3,7 @@ import type { Settings } from '../../base/settings/schema.ts';
 import { encodingOf } from '../../base/text-file.ts';
 import { RequestError } from '../../protocol/errors.ts';
 import { inspect } from '../../protocol/inspect.ts';
-import type { Question } from '../../protocol/messages.ts';
+import type { RouteCall } from '../../protocol/messages.ts';
 import type { Identify, Runtime } from '../../router/caller.ts';
 import { overloaded } from '../../router/capacity.ts';
 import { checkOrigin, identifyBearer } from '../../router/credentials.ts';
@@ -80,7 +80,7 @@ async function answer(
     response.set('Allow', match.route.read ? 'GET, HEAD, POST' : 'POST');
     throw new RequestError('method_not_allowed', `${request.path} takes ${match.route.read ? 'GET or POST' : 'POST'}`);
   }
-  const question: Question = {
+  const question: RouteCall = {
     route,
     data: isGet ? queryData(query, settings.limits.maxDepth) : parseBody(request.body),
     output,

@@ -1,5 +1,5 @@
 import express, { type Request, type Response } from 'express';
-import { networkOf } from '../../features/accounts/rate-limits.ts';
+import { networkOf } from '../../base/network.ts';
 import type { Runtime } from '../../router/caller.ts';
 import { tooMuchData } from '../../router/capacity.ts';
 import { weightOf } from '../socket/limits.ts';

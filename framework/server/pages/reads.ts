@@ -1,7 +1,7 @@
 import { keyOf, type Preloaded } from '../../client/ui/preload.ts';
 import { errorFrom, RequestError } from '../../protocol/errors.ts';
 import { inspect } from '../../protocol/inspect.ts';
-import type { Question } from '../../protocol/messages.ts';
+import type { RouteCall } from '../../protocol/messages.ts';
 import { requestJson } from '../../protocol/values.ts';
 import type { Caller, Runtime } from '../../router/caller.ts';
 import { dispatch } from '../../router/dispatch.ts';
@@ -39,7 +39,7 @@ export class Reads {
     this.#signal = signal;
   }
 
-  ask(question: Question): Promise<unknown> {
+  ask(question: RouteCall): Promise<unknown> {
     const key = keyOf(question);
     const outcome = this.#asked.get(key) ?? this.#keep(question);
     this.#asked.set(key, outcome);
@@ -49,7 +49,7 @@ export class Reads {
     });
   }
 
-  async #keep(given: Question): Promise<Outcome> {
+  async #keep(given: RouteCall): Promise<Outcome> {
     // As a socket would deliver it, and in two copies, since a chain may change its own.
     const text = requestJson(given) as string;
     const outcome = await this.#run(JSON.parse(text));
@@ -59,7 +59,7 @@ export class Reads {
     return outcome;
   }
 
-  async #run(question: Question): Promise<Outcome> {
+  async #run(question: RouteCall): Promise<Outcome> {
     const runtime = this.#runtime;
     try {
       const fault = inspect(question.data, runtime.services.settings.limits.maxDepth) ?? checkOutput(question.output);

@@ -1,6 +1,7 @@
 import type { Position } from '../../base/cluster/cluster.ts';
-import { keep, type Seat } from '../../features/live/member.ts';
+import { keep } from '../../features/live/member.ts';
 import type { AuthReason } from '../../protocol/messages.ts';
+import type { JoinOptions } from '../../router/audience.ts';
 import type { Identity, Upgrade } from '../../router/caller.ts';
 import { Link } from './link.ts';
 import type { RequestsCopy } from './link-requests.ts';
@@ -19,7 +20,7 @@ export interface LinkCopy {
   replies: [seq: number, text: string][];
   pushesBefore: number;
   pushes: string[];
-  seats: [room: string, seat: Seat][];
+  seats: [room: string, seat: JoinOptions][];
   /** The notices that the link has had. */
   position: Position;
 }

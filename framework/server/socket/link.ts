@@ -2,10 +2,11 @@ import type { Timer } from '../../base/clock.ts';
 import type { Limits } from '../../base/settings/schema.ts';
 import type { Feeds } from '../../features/live/feeds.ts';
 import type { Identities } from '../../features/live/identities.ts';
-import { type Condition, type Kept, keep, type Member, type Seat, type Verdict } from '../../features/live/member.ts';
+import { type Condition, type Kept, keep, type Member, type Verdict } from '../../features/live/member.ts';
 import { RoomCondition } from '../../features/live/room-condition.ts';
 import type { Rooms } from '../../features/live/rooms.ts';
 import type { Auth, AuthReason, CloseReason, WatchMessage } from '../../protocol/messages.ts';
+import type { JoinOptions } from '../../router/audience.ts';
 import type { Caller, Identity, Runtime, Upgrade } from '../../router/caller.ts';
 import type { SignedInUser, SparkRequest } from '../../router/types.ts';
 import { LinkRequests } from './link-requests.ts';
@@ -29,7 +30,7 @@ export interface Relayed {
   reply?: [seq: number, text: string];
   progress?: [seq: number, json: string];
   push?: string;
-  join?: [room: string, seat: Seat, userId: string | null];
+  join?: [room: string, seat: JoinOptions, userId: string | null];
   leave?: string;
   cancel?: number;
 }
@@ -57,7 +58,7 @@ export class Link implements Caller, Member {
   state: 'here' | 'moved' | 'ended' = 'here';
   line: Line | undefined;
   store: LinkStore | undefined;
-  seats: Map<string, Seat> | undefined;
+  seats: Map<string, JoinOptions> | undefined;
   watches: LinkWatches | undefined;
   userId: string | undefined;
   secret = '';
@@ -169,7 +170,7 @@ export class Link implements Caller, Member {
   }
 
   /** `userId` is whom the guards let in. If someone else has signed in since, the room is not theirs. */
-  join(room: string, seat: Seat, userId: string | null): void {
+  join(room: string, seat: JoinOptions, userId: string | null): void {
     if (this.state === 'moved') this.#host.relay({ link: this.id, join: [room, seat, userId] });
     else if (userId === (this.userId ?? null)) this.#host.rooms.join(this, room, seat);
   }

@@ -1,6 +1,6 @@
 import { announceMigration } from '../../data/migrations/at-start.ts';
 import { announceChanges } from '../../features/live/local-changes.ts';
-import type { Services } from '../../server/services.ts';
+import type { Services } from '../../router/services.ts';
 import { assemble } from '../../server/start.ts';
 import { useApp } from './app-folder.ts';
 import { exit } from './exit.ts';

@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { findModules, importModule } from '../../base/app-files.ts';
 import { SetupError } from '../../base/setup-error.ts';
 import { failure } from '../../data/migrations/migrator.ts';
-import type { Services } from '../../server/services.ts';
+import type { Services } from '../../router/services.ts';
 
 const FOLDER = 'app/seeds';
 

@@ -1,7 +1,7 @@
 const NONE: readonly never[] = [];
 
 /** Sets by name. Most have one member, which is then kept without a set, and a name with none takes no memory. */
-export class Groups<Item extends object> {
+export class MultiMap<Item extends object> {
   readonly #groups = new Map<string, Item | Set<Item>>();
 
   get size(): number {

@@ -14,19 +14,19 @@ export interface JoinOptions {
 /** The same as `JoinOptions`. */
 export type Seat = JoinOptions;
 
-/** Whom an order is for. With neither a room nor a user, it is for everyone. */
+/** Whom a command is for. With neither a room nor a user, it is for everyone. */
 export interface Target {
   room?: string;
   user?: string;
   except?: string[];
 }
 
-/** What one node asks of all, for the links that each holds. */
-export interface Order {
+/** A push, join or leave. It goes to every node, and each applies it to its own links. */
+export interface RoomCommand {
   to: Target;
   /** A message, ready to send. */
   push?: string;
-  join?: [room: string, seat: JoinOptions];
+  join?: [room: string, options: JoinOptions];
   leave?: string;
 }
 
@@ -41,7 +41,7 @@ export function roomName(room: unknown): string {
 }
 
 /** Other users and other nodes will see the info, so it goes through the serialiser like any reply. */
-export function seatFor({ info, presence, while: path }: JoinOptions, serialise: Serialise): JoinOptions {
+export function checkJoinOptions({ info, presence, while: path }: JoinOptions, serialise: Serialise): JoinOptions {
   if (path !== undefined && typeof path !== 'string') {
     throw new TypeError(`A join's "while" is the path of a read route, such as "/staff/access", not ${typeof path}.`);
   }
@@ -58,10 +58,10 @@ export function seatFor({ info, presence, while: path }: JoinOptions, serialise:
  */
 export class Audience {
   readonly #to: Target;
-  readonly #send: (order: Order) => void;
+  readonly #send: (command: RoomCommand) => void;
   readonly #serialise: Serialise;
 
-  constructor(to: Target, send: (order: Order) => void, serialise: Serialise) {
+  constructor(to: Target, send: (command: RoomCommand) => void, serialise: Serialise) {
     this.#to = to;
     this.#send = send;
     this.#serialise = serialise;
@@ -77,8 +77,8 @@ export class Audience {
     this.#send({ to: this.#to, push: `{"data":${this.#serialise(data) ?? 'null'}}` });
   }
 
-  join(room: string, seat: JoinOptions = {}): void {
-    this.#send({ to: this.#to, join: [roomName(room), seatFor(seat, this.#serialise)] });
+  join(room: string, options: JoinOptions = {}): void {
+    this.#send({ to: this.#to, join: [roomName(room), checkJoinOptions(options, this.#serialise)] });
   }
 
   leave(room: string): void {

@@ -5,8 +5,8 @@ import type { RequestError } from '../protocol/errors.ts';
 import type { JoinOptions } from './audience.ts';
 import type { Capacity } from './capacity.ts';
 import type { RouteTable } from './route-table.ts';
+import type { Scheduler } from './scheduler.ts';
 import type { Services } from './services.ts';
-import type { Turns } from './turns.ts';
 import type { SignedInUser, SparkRequest } from './types.ts';
 
 /** Who a caller is signed in as, and until when. */
@@ -40,7 +40,7 @@ export interface Caller {
   changeUser(identity: Identity | undefined): void;
   push(json: string): void;
   progress(seq: number, json: string): void;
-  join(room: string, seat: JoinOptions, userId: string | null): void;
+  join(room: string, options: JoinOptions, userId: string | null): void;
   leave(room: string): void;
 }
 
@@ -54,7 +54,7 @@ export interface Runtime {
   /** Whether a client may see the message of an unexpected error. */
   readonly exposeErrors: boolean;
   readonly capacity: Capacity;
-  readonly turns: Turns;
+  readonly scheduler: Scheduler;
   readonly report: Report;
   addressOf(request: Upgrade): string;
   /** A copy of a user that shares nothing with it. */

@@ -1,6 +1,6 @@
 import type { Limits } from '../base/settings/schema.ts';
 import { RequestError } from '../protocol/errors.ts';
-import type { Outcome } from './exchange.ts';
+import type { Outcome } from './outcome.ts';
 
 const TICK = 100;
 
@@ -14,7 +14,7 @@ export const tooMuchData = (): RequestError =>
 export const tooManyWaiting = ({ maxWaiting }: Limits): RequestError =>
   new RequestError('too_many_requests', `${maxWaiting} requests are already waiting for replies`);
 
-/** Made once, since it is needed when there is least time. */
+/** Serialised once, because an overloaded node must refuse requests as cheaply as it can. */
 export const OVERLOADED: Outcome = { status: 503, failed: true, json: JSON.stringify(overloaded()) };
 
 /** Whether a node can take more work. Refusing some at once is better than answering all too late. */
@@ -31,7 +31,7 @@ export class Capacity {
     this.#timer = setInterval(() => this.#tick(), TICK).unref();
   }
 
-  /** One late turn of the event loop may be a pause or one slow step. Two in a row are more work than there is time. */
+  /** One late timer may be a garbage collection or one slow step. Two in a row mean that the node is falling behind. */
   get isExceeded(): boolean {
     const { maxOpenRequests, maxOpenBytes } = this.#limits;
     return this.#lateTicks > 1 || this.#openRequests >= maxOpenRequests || this.#openBytes >= maxOpenBytes;

@@ -1,7 +1,7 @@
 import type { Message, Next, PlainStep, Spark, Step } from './types.ts';
 
 /** One run of a chain, and where its ending goes. */
-export interface Run {
+export interface ChainRun {
   readonly chain: readonly Step[];
   readonly spark: Spark;
   readonly message: Message;
@@ -13,7 +13,7 @@ export interface Run {
 }
 
 /** Runs the steps from `start` on. Steps that neither wait nor declare `next` cost no promise and no closure. */
-export function runChain(run: Run, start = 0): void {
+export function runChain(run: ChainRun, start = 0): void {
   const { chain, spark, message } = run;
   for (let index = start; run.mayContinue(); index++) {
     const step = chain[index] as Step;
@@ -34,7 +34,7 @@ export function runChain(run: Run, start = 0): void {
   }
 }
 
-function awaitStep(run: Run, index: number, result: PromiseLike<unknown>, declaresNext: boolean): void {
+function awaitStep(run: ChainRun, index: number, result: PromiseLike<unknown>, declaresNext: boolean): void {
   Promise.resolve(result).then(
     (value) => {
       if (index === run.chain.length - 1) run.conclude(value);
@@ -44,7 +44,7 @@ function awaitStep(run: Run, index: number, result: PromiseLike<unknown>, declar
   );
 }
 
-function nextAfter(run: Run, index: number): Next {
+function nextAfter(run: ChainRun, index: number): Next {
   let called = false;
   return (error) => {
     if (error) return run.fail(error);

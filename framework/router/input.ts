@@ -7,12 +7,13 @@ interface Issue {
   readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
 }
 
-type Outcome<Output> = { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
+type Validation<Output> =
+  { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
 
 /** The part of the Standard Schema interface that Sparkgap uses. zod, Valibot and ArkType all have it. */
 export interface Schema<Input = unknown, Output = Input> {
   readonly '~standard': {
-    readonly validate: (value: unknown) => Outcome<Output> | Promise<Outcome<Output>>;
+    readonly validate: (value: unknown) => Validation<Output> | Promise<Validation<Output>>;
     readonly types?: { readonly input: Input; readonly output: Output } | undefined;
   };
 }
@@ -28,23 +29,23 @@ const MAX_FIELDS = 100;
 export function validateInput(schema: Schema): Step {
   const standard = schema['~standard'];
   return (_spark, message) => {
-    const outcome = standard.validate(message.data);
-    return outcome instanceof Promise ? outcome.then((late) => accept(late, message)) : accept(outcome, message);
+    const result = standard.validate(message.data);
+    return result instanceof Promise ? result.then((late) => accept(late, message)) : accept(result, message);
   };
 }
 
-function accept(outcome: Outcome<unknown>, message: Message): void {
-  message.data = validated(outcome, forEndUser);
+function accept(result: Validation<unknown>, message: Message): void {
+  message.data = validated(result, forEndUser);
 }
 
 export const pathOf = ({ path }: Issue): string[] =>
   Array.from(path ?? [], (part) => String(typeof part === 'object' ? part.key : part));
 
 /** The value of a validation, or the `invalid_input` error with the first message for each field. */
-export function validated<Output>(outcome: Outcome<Output>, word = (issue: Issue) => issue.message): Output {
-  if (!outcome.issues) return outcome.value;
+export function validated<Output>(result: Validation<Output>, word = (issue: Issue) => issue.message): Output {
+  if (!result.issues) return result.value;
   const fields = new Map<string, string>();
-  for (const issue of outcome.issues) {
+  for (const issue of result.issues) {
     const field = pathOf(issue).join('.');
     if (!fields.has(field)) fields.set(field, word(issue));
     if (fields.size === MAX_FIELDS) break;

@@ -3,7 +3,7 @@ import { RequestError } from '../protocol/errors.ts';
 export const MAX_PATH_LENGTH = 2048;
 
 /** Escapes that stay until the path is split: the separators, "%" itself, and the line ends that "." misses. */
-const KEPT = /(%(?:2F|3F|23|25|26|3D|0A|0D|E2%80%A[89]))/gi;
+const RESERVED = /(%(?:2F|3F|23|25|26|3D|0A|0D|E2%80%A[89]))/gi;
 
 /**
  * Decodes every escape that cannot change how the path splits, so that `/caf%C3%A9` and `/café` match alike.
@@ -16,7 +16,7 @@ export function normalisePath(path: string): string {
   if (!path.includes('%')) return path;
   try {
     return path
-      .split(KEPT)
+      .split(RESERVED)
       .map((part, index) => (index % 2 ? part : decodeURIComponent(part)))
       .join('');
   } catch {
@@ -26,7 +26,7 @@ export function normalisePath(path: string): string {
 
 /** Finishes decoding a piece of a normalised path. */
 export function decodeValue(value: string): string {
-  return value.includes('%') ? value.replace(KEPT, decodeURIComponent) : value;
+  return value.includes('%') ? value.replace(RESERVED, decodeURIComponent) : value;
 }
 
 export type Query = Record<string, string | string[]>;

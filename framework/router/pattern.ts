@@ -1,6 +1,5 @@
-import crossroads from 'crossroads';
 import { SetupError } from '../base/setup-error.ts';
-import { longestSafePath, withoutBacktracking } from './backtracking.ts';
+import { compilePattern } from './crossroads-internals.ts';
 import { decodeValue, parseQuery, type Query } from './path.ts';
 
 export type ParamValue = string | Query | undefined;
@@ -33,20 +32,15 @@ export class Pattern {
 
   constructor(text: string, rules: Rules = {}) {
     checkSyntax(text);
-    const lexer = crossroads.patternLexer;
-    const ids = lexer.getParamIds(text);
+    const { ids, optionalIds, regexp, longestPath } = compilePattern(text);
     this.text = text;
     this.names = ids.map(nameOf);
     this.#isQuery = ids.map((id) => id.startsWith('?'));
-    this.#optional = lexer.getOptionalParamsIds(text).map(nameOf);
-    this.#regexp = withoutBacktracking(lexer.compilePattern(text, true));
-    this.#longestPath = longestSafePath(this.#regexp);
+    this.#optional = optionalIds.map(nameOf);
+    this.#regexp = regexp;
+    this.#longestPath = longestPath;
     this.#rules = Object.entries(rules).map(([id, rule]) => [nameOf(id), rule]);
     checkNames(text, this.names, this.#rules);
-  }
-
-  get hasRules(): boolean {
-    return this.#rules.length > 0;
   }
 
   get takesQuery(): boolean {

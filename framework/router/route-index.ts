@@ -8,9 +8,6 @@ interface Entry<T> {
   order: number;
 }
 
-/** For a route such as `/note/update/{id}` that no other could compete with, by its text up to the value. */
-type Shortcuts<T> = Map<string, { name: string; value: T }>;
-
 class Branch<T> {
   readonly literals = new Map<string, Branch<T>>();
   anySegment: Branch<T> | undefined;
@@ -27,14 +24,10 @@ class Branch<T> {
  */
 export class RouteIndex<T> {
   readonly #root = new Branch<T>();
-  readonly #entries: Entry<T>[] = [];
-  /** Worked out on the first search after a route is added. */
-  #shortcuts: Shortcuts<T> | undefined;
+  #count = 0;
 
   add(pattern: Pattern, priority: number, value: T): void {
-    const entry = { pattern, value, priority, order: this.#entries.length };
-    this.#entries.push(entry);
-    this.#shortcuts = undefined;
+    const entry = { pattern, value, priority, order: this.#count++ };
     const segments = trimSlashes(pattern.text).toUpperCase().split('/');
     let branch = this.#root;
     for (const [index, segment] of segments.entries()) {
@@ -59,14 +52,6 @@ export class RouteIndex<T> {
 
   /** The highest priority wins, and then the first added. */
   find(path: string): { value: T; params: Params } | undefined {
-    this.#shortcuts ??= this.#findShortcuts();
-    const split = path.lastIndexOf('/') + 1;
-    const entry = this.#shortcuts.get(path.slice(0, split));
-    if (entry && split < path.length && !path.includes('?', split) && !path.includes('%', split)) {
-      const params: Params = {};
-      params[entry.name] = path.slice(split);
-      return { value: entry.value, params };
-    }
     const candidates: Entry<T>[] = [];
     collect(this.#root, path.toUpperCase(), path.startsWith('/') ? 1 : 0, candidates);
     if (candidates.length > 1) candidates.sort((a, b) => b.priority - a.priority || a.order - b.order);
@@ -76,39 +61,9 @@ export class RouteIndex<T> {
     }
     return undefined;
   }
-
-  #findShortcuts(): Shortcuts<T> {
-    const shortcuts: Shortcuts<T> = new Map();
-    for (const entry of this.#entries) {
-      const head = /^(\/(?:[^{}:/]+\/)+)\{\w+\}$/.exec(entry.pattern.text)?.[1];
-      if (
-        head &&
-        !entry.pattern.hasRules &&
-        rivals(this.#root, head.toUpperCase().split('/').slice(1, -1), head.toUpperCase().slice(1)) === 1
-      ) {
-        // A name that has been a key is the engine's one copy of that text, which it need not look up again.
-        const [name] = Object.keys({ [entry.pattern.names[0] as string]: true });
-        shortcuts.set(head, { name: name as string, value: entry.value });
-      }
-    }
-    return shortcuts;
-  }
 }
 
-/** How many routes could match some path that has these segments and one more. `rest` is the segments as text. */
-function rivals<T>(branch: Branch<T> | undefined, [segment, ...others]: string[], rest: string): number {
-  if (!branch) return 0;
-  const partial = [...branch.partial]
-    .filter(([head]) => segment === undefined || rest.startsWith(head))
-    .flatMap(([, entries]) => entries);
-  if (segment === undefined) {
-    const ends = [branch.anySegment, ...branch.literals.values()];
-    return ends.reduce((count, end) => count + (end ? end.whole.length + end.partial.size : 0), partial.length);
-  }
-  const next = rest.slice(segment.length + 1);
-  return partial.length + rivals(branch.literals.get(segment), others, next) + rivals(branch.anySegment, others, next);
-}
-
+/** Adds to `found` the routes under `branch` that could match the rest of the path, from `start` on. */
 function collect<T>(branch: Branch<T>, path: string, start: number, found: Entry<T>[]): void {
   for (const length of branch.partialLengths) {
     if (length > 0 && start + length > path.length) continue;
@@ -116,12 +71,12 @@ function collect<T>(branch: Branch<T>, path: string, start: number, found: Entry
     if (entries) found.push(...entries);
   }
   if (start >= path.length) {
-    for (const entry of branch.whole) found.push(entry);
+    found.push(...branch.whole);
     return;
   }
   const slash = path.indexOf('/', start);
   const end = slash < 0 ? path.length : slash;
-  const literal = branch.literals.size > 0 ? branch.literals.get(path.slice(start, end)) : undefined;
+  const literal = branch.literals.get(path.slice(start, end));
   if (literal) collect(literal, path, end + 1, found);
   if (branch.anySegment) collect(branch.anySegment, path, end + 1, found);
 }

@@ -1,5 +1,5 @@
 import { RequestError } from '../protocol/errors.ts';
-import { type Schema, validateInput } from './input.ts';
+import { validateInput } from './input.ts';
 import { normalisePath, prefixTest } from './path.ts';
 import type { Params } from './pattern.ts';
 import type { Group, Route } from './route.ts';
@@ -31,9 +31,6 @@ export class RouteTable {
   readonly #middleware: { group: Group; prefix: string; step: Step }[] = [];
   /** Built on first use, since a hook or middleware may be declared after the routes that it applies to. */
   readonly #chains = new Map<Route, readonly Step[]>();
-
-  /** Routes share their steps where they can, so that a large app's stay in the processor's cache. */
-  readonly #validators = new Map<Schema, Step>();
 
   add(route: Route, priority: number): void {
     this.routes.push(route);
@@ -94,16 +91,10 @@ export class RouteTable {
     return route.pattern.names.flatMap((name) => hooks.filter((entry) => entry.name === name));
   }
 
-  #validatorOf(schema: Schema): Step {
-    const step = this.#validators.get(schema) ?? validateInput(schema);
-    this.#validators.set(schema, step);
-    return step;
-  }
-
   #buildChain(route: Route): readonly Step[] {
     const chain = [
       ...this.#middlewareOf(route).flatMap(({ prefix, step }) => scoped(prefix, step, route)),
-      ...(route.input ? [this.#validatorOf(route.input)] : []),
+      ...(route.input ? [validateInput(route.input)] : []),
       ...this.#hooksOf(route).map(({ step }) => step),
       ...route.steps,
     ];

@@ -71,7 +71,7 @@ export interface Spark<Found = unknown> extends Audiences {
   /** Reaches the `.progress()` of the caller's promise. */
   progress(value: unknown, message?: Message<unknown, unknown>): void;
   /** Puts the sender in a room, until it leaves, signs in or out, its link ends, or the `while` route refuses it. */
-  join(room: string, seat?: JoinOptions): void;
+  join(room: string, options?: JoinOptions): void;
   leave(room: string): void;
 }
 

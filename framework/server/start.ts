@@ -30,11 +30,11 @@ import { QueryResults } from '../features/cache/query-results.ts';
 import { Jobs } from '../features/jobs/jobs.ts';
 import type { Queue } from '../features/jobs/queue.ts';
 import { Dependencies } from '../features/live/dependencies.ts';
-import { Feeds } from '../features/live/feeds.ts';
-import { Identities } from '../features/live/identities.ts';
 import { hearChanges } from '../features/live/local-changes.ts';
+import { LoginMonitor } from '../features/live/login-monitor.ts';
 import { Rooms } from '../features/live/rooms.ts';
 import { liveServices } from '../features/live/services.ts';
+import { SharedWatches } from '../features/live/shared-watches.ts';
 import { Mail } from '../features/mail/mail.ts';
 import { OAuth } from '../features/oauth/oauth.ts';
 import { Workers } from '../features/workers/workers.ts';
@@ -42,8 +42,8 @@ import type { Runtime } from '../router/caller.ts';
 import { Capacity } from '../router/capacity.ts';
 import { RouteTable } from '../router/route-table.ts';
 import { Router } from '../router/router.ts';
+import { Scheduler } from '../router/scheduler.ts';
 import type { Services } from '../router/services.ts';
-import { Turns } from '../router/turns.ts';
 import { Connections } from './connections.ts';
 import { enterRunning } from './current-server.ts';
 import { apiHandlers } from './http/api.ts';
@@ -218,7 +218,7 @@ export async function assemble(options: ServerOptions, stops: Stop[], { migrate 
   stops.push(() => capacity.close());
   const runtime: Runtime = {
     capacity,
-    turns: new Turns(settings.limits.maxRunning, clock),
+    scheduler: new Scheduler(settings.limits.maxRunning, clock),
     report: reporter(log, metrics),
     routes: new RouteTable(),
     clock,
@@ -236,15 +236,15 @@ export async function assemble(options: ServerOptions, stops: Stop[], { migrate 
   const connections = new Connections(settings, log);
   const { app, finish } = createHttp({ settings, log, connections });
   const http = createServer(app);
-  const feeds = new Feeds(runtime, dependencies);
-  const identities = new Identities(runtime, dependencies);
+  const sharedWatches = new SharedWatches(runtime, dependencies);
+  const loginMonitor = new LoginMonitor(runtime, dependencies);
   const sockets = new SocketServer(http, {
     runtime,
     settings,
     cluster,
     rooms,
-    feeds,
-    identities,
+    sharedWatches,
+    loginMonitor,
     identify,
     connections,
   });

@@ -1,6 +1,6 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { Lane } from '../../framework/router/lane.ts';
+import { RequestQueue } from '../../framework/router/request-queue.ts';
 import { echo, gate, serve } from '../support/serve.ts';
 
 test("one client's writes run one at a time, while its reads and other clients do not wait", async (t) => {
@@ -33,12 +33,12 @@ test('in any schedule, a request starts exactly when nothing that it must wait f
     fc.record({ finish: fc.nat(20) }),
   );
   const holds = (actions) => {
-    const lane = new Lane();
+    const queue = new RequestQueue();
     const tasks = [];
     const unsettled = (list) => list.filter((task) => task.state !== 'settled');
     const finish = (task) => {
       task.state = 'settled';
-      lane.done(task);
+      queue.done(task);
     };
     const earlier = (task) => tasks.slice(0, tasks.indexOf(task));
     const mustWait = (task) =>
@@ -61,7 +61,7 @@ test('in any schedule, a request starts exactly when nothing that it must wait f
           },
         };
         tasks.push(task);
-        lane.add(task);
+        queue.add(task);
       } else {
         const open = unsettled(tasks);
         if (open.length > 0) finish(open[index % open.length]);

@@ -8,7 +8,7 @@ const HEARTBEAT = 2000;
 const DEAD_AFTER = 10_000;
 
 /** Something that one node told all. Each node numbers its own from 1, so that a missing one shows. */
-export interface Notice {
+export interface NodeMessage {
   from: string;
   number: number;
   topic: string;
@@ -18,7 +18,7 @@ export interface Notice {
 /** The number of the last notice heard from each node. */
 export type Position = Record<string, number>;
 
-interface Bundle {
+interface NodeBatch {
   from: string;
   /** The number of the last notice before these. */
   after: number;
@@ -49,9 +49,9 @@ export class Cluster extends EventEmitter<ClusterEvents> {
   readonly #log: Logger;
   readonly #listeners = new Map<string, (payload: never, from: string) => void>();
   readonly #peers = new Map<string, { number: number; heardAt: number }>();
-  readonly #recorders = new Set<Notice[]>();
+  readonly #recorders = new Set<NodeMessage[]>();
   #number = 0;
-  #outgoing: Bundle['notices'] = [];
+  #outgoing: NodeBatch['notices'] = [];
   #startedAt = 0;
   #heartbeat: Timer | undefined;
 
@@ -101,12 +101,12 @@ export class Cluster extends EventEmitter<ClusterEvents> {
   }
 
   /** Sends what waits, now. Resolves to how many other nodes were listening, or to undefined if it failed. */
-  async flush(flags: Pick<Bundle, 'sync' | 'leaving'> = {}): Promise<number | undefined> {
+  async flush(flags: Pick<NodeBatch, 'sync' | 'leaving'> = {}): Promise<number | undefined> {
     const notices = this.#outgoing;
     this.#outgoing = [];
-    const bundle: Bundle = { from: this.node, after: this.#number - notices.length, notices, ...flags };
+    const batch: NodeBatch = { from: this.node, after: this.#number - notices.length, notices, ...flags };
     try {
-      return Math.max(0, (await this.backend.broadcast(JSON.stringify(bundle))) - 1);
+      return Math.max(0, (await this.backend.broadcast(JSON.stringify(batch))) - 1);
     } catch {
       // The others learn of the loss from the numbers in the next bundle that gets through.
       return undefined;
@@ -114,8 +114,8 @@ export class Cluster extends EventEmitter<ClusterEvents> {
   }
 
   /** Keeps every notice from now on, until the returned function is called for them. */
-  record(): () => Notice[] {
-    const notices: Notice[] = [];
+  record(): () => NodeMessage[] {
+    const notices: NodeMessage[] = [];
     this.#recorders.add(notices);
     return () => {
       this.#recorders.delete(notices);
@@ -124,14 +124,14 @@ export class Cluster extends EventEmitter<ClusterEvents> {
   }
 
   #receive(text: string): void {
-    let bundle: Bundle;
+    let batch: NodeBatch;
     try {
-      bundle = JSON.parse(text);
-      if (!Array.isArray(bundle.notices)) throw new Error('It has no notices');
+      batch = JSON.parse(text);
+      if (!Array.isArray(batch.notices)) throw new Error('It has no notices');
     } catch (error) {
       return this.#log.warn({ err: error }, 'Ignored a message on Redis that no node sent');
     }
-    const { from, after, notices, sync, leaving } = bundle;
+    const { from, after, notices, sync, leaving } = batch;
     if (from === this.node) return;
     const known = this.#peers.get(from);
     // A node that has just started meets the others in mid-count, and has nothing yet that could be out of date.
@@ -148,12 +148,12 @@ export class Cluster extends EventEmitter<ClusterEvents> {
     if (leaving) this.#forget(from);
   }
 
-  #dispatch(notice: Notice): void {
-    for (const recorder of this.#recorders) recorder.push(notice);
+  #dispatch(message: NodeMessage): void {
+    for (const recorder of this.#recorders) recorder.push(message);
     try {
-      this.#listeners.get(notice.topic)?.(notice.payload as never, notice.from);
+      this.#listeners.get(message.topic)?.(message.payload as never, message.from);
     } catch (error) {
-      this.#log.error({ err: error, topic: notice.topic }, 'A notice between nodes could not be handled');
+      this.#log.error({ err: error, topic: message.topic }, 'A notice between nodes could not be handled');
     }
   }
 

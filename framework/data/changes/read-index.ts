@@ -1,5 +1,5 @@
 import mongoose from 'mongoose';
-import { Groups } from '../../base/multimap.ts';
+import { MultiMap } from '../../base/multimap.ts';
 import { type Change, deletion } from './change.ts';
 import type { CollectionTraits } from './collection-traits.ts';
 import { type Equalities, hasText, keyOf, keysAt, overlaps, valueOfKey } from './keys.ts';
@@ -32,9 +32,9 @@ export class ReadIndex<Owner> {
   readonly #collection: mongoose.mongo.Collection;
   readonly #unfiltered = new Set<Read>();
   /** By field and key, under each read's best equality. */
-  readonly #byKey = new Groups<Read>();
-  readonly #byField = new Groups<Read>();
-  readonly #byId = new Groups<Read>();
+  readonly #byKey = new MultiMap<Read>();
+  readonly #byField = new MultiMap<Read>();
+  readonly #byId = new MultiMap<Read>();
   readonly #withoutIds = new Set<Read>();
 
   constructor(collection: mongoose.mongo.Collection) {

@@ -13,7 +13,7 @@ import { onceForMongoose } from '../once.ts';
 import { wrapMethod } from '../wrap-method.ts';
 import type { Read } from './tap.ts';
 
-export interface Run {
+export interface TrackedRun {
   /** False once it has its result. What it left behind may still write. */
   readonly isOpen: boolean;
   /** Told of a read as it starts, so that a write which lands before its result is not missed. */
@@ -28,10 +28,10 @@ export interface Run {
 const FRESH_TICKS = 8;
 const OWNER = Symbol('sparkgap run');
 const FROM_DRIVER = Symbol('sparkgap driver');
-type Marked = Promise<unknown> & { [OWNER]?: Run; [FROM_DRIVER]?: true };
+type Marked = Promise<unknown> & { [OWNER]?: TrackedRun; [FROM_DRIVER]?: true };
 
 export class RunContext {
-  readonly #storage = new AsyncLocalStorage<Run | undefined>();
+  readonly #storage = new AsyncLocalStorage<TrackedRun | undefined>();
   #open = 0;
   #beganIn: object | undefined;
   /** For how many more ticks the latest result of a query may still be on its way to someone. */
@@ -44,12 +44,12 @@ export class RunContext {
   }
 
   /** The run that this code belongs to, even if that has ended. */
-  get current(): Run | undefined {
+  get current(): TrackedRun | undefined {
     return this.#storage.getStore();
   }
 
   /** Calls `start` as the beginning of a run. Each call must be followed by one of `end`. */
-  begin(run: Run, start: () => void): void {
+  begin(run: TrackedRun, start: () => void): void {
     if (this.#open++ === 0) {
       this.#stopHooks = promiseHooks.createHook({ init: this.#created, settled: this.#settled }) as () => void;
     }
@@ -72,7 +72,7 @@ export class RunContext {
   }
 
   /** Whether the code that is executing is a run's own, and was not called back by another's. */
-  isOwnCode(run: Run): boolean {
+  isOwnCode(run: TrackedRun): boolean {
     if (this.current !== run) return false;
     // A library may restore a caller's context with an AsyncResource before it hands over a shared result. Node's own,
     // for `queueMicrotask`, has a `callback`.
@@ -105,7 +105,7 @@ export class RunContext {
   };
 
   /** Entering the storage would switch it on again, so a run that has long ended is left out. */
-  #resume<Result>(run: Run | undefined, work: () => Result): Result {
+  #resume<Result>(run: TrackedRun | undefined, work: () => Result): Result {
     return this.#open > 0 || this.#lingering ? this.#storage.run(run, work) : work();
   }
 
@@ -157,7 +157,7 @@ export class RunContext {
 
   /** Q runs everyone's callbacks from one queue, in the context of whoever first added to it. */
   #followQ(): void {
-    const owners = new WeakMap<object, Run | undefined>();
+    const owners = new WeakMap<object, TrackedRun | undefined>();
     const { nextTick } = Q;
     const enqueue = (task: () => void): void => {
       const run = this.current;

@@ -1,7 +1,7 @@
 import type { Logger } from 'pino';
 import { type Clock, systemClock, type Timer } from '../../base/clock.ts';
 import type { Cluster, Topic } from '../../base/cluster/cluster.ts';
-import { Groups } from '../../base/multimap.ts';
+import { MultiMap } from '../../base/multimap.ts';
 import { anyChange, type Change } from '../../data/changes/change.ts';
 import type { DriverTap } from '../../data/changes/driver-tap.ts';
 import { runContext } from '../../data/changes/run-context.ts';
@@ -27,7 +27,7 @@ export class Dependencies {
   readonly #context = runContext();
   readonly #recordings = new Map<Dependent, Recording>();
   readonly #collections: WatchedCollections;
-  readonly #byKey = new Groups<Dependent>();
+  readonly #byKey = new MultiMap<Dependent>();
   /** The runs that are to be repeated later, since what they gave may be out of date. */
   readonly #doubted = new Map<Dependent, Timer>();
   readonly #loggedLoops = new Set<string>();

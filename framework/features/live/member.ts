@@ -1,13 +1,13 @@
 import type { JoinOptions } from '../../router/audience.ts';
 
 /** A message kept for sending again. One push is shared by all its receivers, and by their stores. */
-export interface Kept {
+export interface EncodedPush {
   readonly text: string;
   readonly bytes: number;
   readonly at: number;
 }
 
-export function keep(text: string, at: number): Kept {
+export function encodePush(text: string, at: number): EncodedPush {
   return { text, bytes: Buffer.byteLength(text), at };
 }
 
@@ -24,8 +24,8 @@ export interface Condition {
 export interface Member {
   readonly id: string;
   readonly userId: string | undefined;
-  seats: Map<string, JoinOptions> | undefined;
-  deliver(push: Kept): void;
+  memberships: Map<string, JoinOptions> | undefined;
+  deliver(push: EncodedPush): void;
   /** Undefined if there is no such read route. */
   condition(path: string, decided: (verdict: Verdict) => void): Condition | undefined;
 }

@@ -61,8 +61,8 @@ export class ObservedCaller implements Caller {
 
   progress(): void {}
 
-  join(room: string, seat: JoinOptions, userId: string | null): void {
-    this.#observed.join(room, seat, userId);
+  join(room: string, options: JoinOptions, userId: string | null): void {
+    this.#observed.join(room, options, userId);
   }
 
   leave(room: string): void {

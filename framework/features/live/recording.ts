@@ -1,4 +1,4 @@
-import type { Run } from '../../data/changes/run-context.ts';
+import type { TrackedRun } from '../../data/changes/run-context.ts';
 import type { Read } from '../../data/changes/tap.ts';
 
 /** Something that was worked out from reads, and must be told when they no longer hold. */
@@ -34,7 +34,7 @@ export interface RecordingOwner {
 }
 
 /** What one run has read. There is one for each signed-in login, so it is kept small. */
-export class Recording implements Run {
+export class Recording implements TrackedRun {
   readonly dependent: Dependent;
   /** The chain of runs that woke this one. */
   readonly chain: readonly string[] | undefined;

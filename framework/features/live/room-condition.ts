@@ -1,7 +1,8 @@
 import type { Timer } from '../../base/clock.ts';
 import type { Caller, Runtime } from '../../router/caller.ts';
-import { Exchange, type Outcome, type Recipient } from '../../router/exchange.ts';
-import type { Turn } from '../../router/turns.ts';
+import type { Outcome } from '../../router/outcome.ts';
+import { RequestRun, type RunListener } from '../../router/request-run.ts';
+import type { Slot } from '../../router/scheduler.ts';
 import type { Dependencies } from './dependencies.ts';
 import type { Condition, Verdict } from './member.ts';
 import { ObservedCaller } from './observed-caller.ts';
@@ -20,7 +21,7 @@ class QuietCaller extends ObservedCaller {
 }
 
 /** Asks a read route as one member, whenever its user or what it read has changed, until it refuses. */
-export class RoomCondition implements Condition, Dependent, Recipient {
+export class RoomCondition implements Condition, Dependent, RunListener {
   readonly name: string;
   readonly isRoute = true;
   readonly #runtime: Runtime;
@@ -28,8 +29,8 @@ export class RoomCondition implements Condition, Dependent, Recipient {
   readonly #caller: Caller;
   readonly #path: string;
   readonly #decided: (verdict: Verdict) => void;
-  #run: Exchange | undefined;
-  #queued: Turn | undefined;
+  #run: RequestRun | undefined;
+  #queued: Slot | undefined;
   #isStale = false;
   #faults = 0;
   #retry: Timer | undefined;
@@ -63,8 +64,8 @@ export class RoomCondition implements Condition, Dependent, Recipient {
     this.#dependencies.forget(this);
   }
 
-  settled(exchange: Exchange, { status, failed, json }: Outcome): void {
-    if (exchange !== this.#run) return;
+  settled(run: RequestRun, { status, failed, json }: Outcome): void {
+    if (run !== this.#run) return;
     this.#run = undefined;
     this.#dependencies.end(this);
     const isFault = status >= 500 || status === 429;
@@ -82,7 +83,7 @@ export class RoomCondition implements Condition, Dependent, Recipient {
   #ask(): void {
     this.#cancel();
     const [runtime, route] = [this.#runtime, this.#path];
-    const run = new Exchange(
+    const run = new RequestRun(
       runtime,
       new QuietCaller(this.#caller),
       this,
@@ -91,13 +92,13 @@ export class RoomCondition implements Condition, Dependent, Recipient {
     );
     this.#run = run;
     // Apart from the member's requests, or a client could put its own checks off by flooding its link.
-    const turn = runtime.turns.take(`conditions ${this.#caller.id}`, (own) => {
+    const slot = runtime.scheduler.take(`conditions ${this.#caller.id}`, (own) => {
       this.#queued = undefined;
       this.#isStale = false;
       this.#dependencies.begin(this, () => run.startWith(own));
-      run.watchDeadline();
+      run.startDeadline();
     });
-    if (turn.serial === 0) this.#queued = turn;
+    if (!slot.hasStarted) this.#queued = slot;
   }
 
   #cancel(): void {

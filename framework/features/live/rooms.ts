@@ -1,32 +1,32 @@
 import type { Clock, Timer } from '../../base/clock.ts';
-import type { Cluster, Notice, Topic } from '../../base/cluster/cluster.ts';
-import { Groups } from '../../base/multimap.ts';
+import type { Cluster, NodeMessage, Topic } from '../../base/cluster/cluster.ts';
+import { MultiMap } from '../../base/multimap.ts';
 import type { PresenceChange, PresenceEntry } from '../../protocol/messages.ts';
 import {
   Audience,
   type Audiences,
   type JoinOptions,
-  type Order,
+  type RoomCommand,
   roomName,
   type Serialise,
   type Target,
   type UserId,
 } from '../../router/audience.ts';
-import { type Condition, type Kept, keep, type Member, type Verdict } from './member.ts';
+import { type Condition, type EncodedPush, encodePush, type Member, type Verdict } from './member.ts';
 import { Presence } from './presence.ts';
 
 /** A link that drops or moves to another node stays present this long, so that a brief absence shows as none. */
 const GRACE = 5000;
-const ORDERS = 'rooms';
+const TOPIC = 'rooms';
 
 /** The links of this node by room and by user, and the pushes that go to them from any node. */
 export class Rooms implements Audiences {
   /** Every link here, by id. */
   readonly members = new Map<string, Member>();
-  readonly #byRoom = new Groups<Member>();
-  readonly #byUser = new Groups<Member>();
+  readonly #byRoom = new MultiMap<Member>();
+  readonly #byUser = new MultiMap<Member>();
   /** The members who follow each room's presence. */
-  readonly #onlookers = new Groups<Member>();
+  readonly #presenceSubscribers = new MultiMap<Member>();
   /** For each seat that counts as present, what takes it out of presence again. */
   readonly #exits = new Map<JoinOptions, () => void>();
   readonly #conditions = new Map<JoinOptions, Condition>();
@@ -36,7 +36,7 @@ export class Rooms implements Audiences {
   readonly #graces = new Set<Timer>();
   readonly #listeners = new Set<(change: PresenceChange) => void>();
   readonly #presence: Presence;
-  readonly #orders: Topic<Order>;
+  readonly #commands: Topic<RoomCommand>;
   readonly #clock: Clock;
   readonly #serialise: Serialise;
 
@@ -44,13 +44,13 @@ export class Rooms implements Audiences {
     this.#clock = clock;
     this.#serialise = serialise;
     this.#presence = new Presence(cluster, (change) => {
-      const push = this.#keep({ presence: change });
-      for (const member of this.#onlookers.get(change.room)) member.deliver(push);
+      const push = this.#encode({ presence: change });
+      for (const member of this.#presenceSubscribers.get(change.room)) member.deliver(push);
       // Later, so that a listener which joins or pushes finds the rooms in order.
       for (const listener of this.#listeners) queueMicrotask(() => listener(change));
     });
-    this.#orders = cluster.topic(ORDERS, (order) => this.#obey(order, this.#membersOf(order.to)));
-    cluster.on('gap', () => this.#obey({ to: {}, push: '{"gap":"cluster"}' }, this.members.values()));
+    this.#commands = cluster.topic(TOPIC, (command) => this.#apply(command, this.#membersOf(command.to)));
+    cluster.on('gap', () => this.#apply({ to: {}, push: '{"gap":"cluster"}' }, this.members.values()));
   }
 
   get roomCount(): number {
@@ -82,11 +82,11 @@ export class Rooms implements Audiences {
   remove(member: Member, hasMoved: boolean): void {
     if (hasMoved) this.absent(member);
     else this.#endGrace(member);
-    for (const [room, seat] of member.seats ?? []) {
+    for (const [room, membership] of member.memberships ?? []) {
       this.#byRoom.delete(room, member);
-      this.#onlookers.delete(room, member);
-      this.#stopCondition(seat);
-      if (!hasMoved) this.#exit(seat);
+      this.#presenceSubscribers.delete(room, member);
+      this.#stopCondition(membership);
+      if (!hasMoved) this.#exit(membership);
     }
     this.members.delete(member.id);
     if (member.userId) this.#byUser.delete(member.userId, member);
@@ -97,54 +97,54 @@ export class Rooms implements Audiences {
     if (this.members.get(member.id) !== member) return;
     if (earlier) this.#byUser.delete(earlier, member);
     if (member.userId) this.#byUser.add(member.userId, member);
-    for (const room of [...(member.seats?.keys() ?? [])]) this.leave(member, room);
+    for (const room of [...(member.memberships?.keys() ?? [])]) this.leave(member, room);
   }
 
   /** Call when the member is the same user as before, but that user's record has changed. */
   checkConditions(member: Member): void {
-    for (const seat of [...(member.seats?.values() ?? [])]) this.#conditions.get(seat)?.check();
+    for (const membership of [...(member.memberships?.values() ?? [])]) this.#conditions.get(membership)?.check();
   }
 
   join(member: Member, room: string, options: JoinOptions): void {
     if (this.members.get(member.id) !== member) return;
-    const earlier = member.seats?.get(room);
-    const seat = { ...options };
+    const earlier = member.memberships?.get(room);
+    const membership = { ...options };
     const condition =
-      seat.while === undefined
+      membership.while === undefined
         ? undefined
-        : member.condition(seat.while, (verdict) => this.#decided(member, room, seat, verdict));
-    if (seat.while !== undefined && !condition) return this.leave(member, room);
+        : member.condition(membership.while, (verdict) => this.#decided(member, room, membership, verdict));
+    if (membership.while !== undefined && !condition) return this.leave(member, room);
     if (earlier) this.#stopCondition(earlier);
-    if (condition) this.#conditions.set(seat, condition);
-    member.seats ??= new Map();
-    member.seats.set(room, seat);
+    if (condition) this.#conditions.set(membership, condition);
+    member.memberships ??= new Map();
+    member.memberships.set(room, membership);
     this.#byRoom.add(room, member);
-    this.#onlookers.delete(room, member);
-    if (!this.#absent.has(member)) this.#enter(member, room, seat);
+    this.#presenceSubscribers.delete(room, member);
+    if (!this.#absent.has(member)) this.#enter(member, room, membership);
     if (earlier) this.#exit(earlier);
-    if (seat.presence) this.#onlookers.add(room, member);
-    if (seat.presence || earlier?.presence) this.#tellPresence(member, room);
+    if (membership.presence) this.#presenceSubscribers.add(room, member);
+    if (membership.presence || earlier?.presence) this.#tellPresence(member, room);
     condition?.check();
   }
 
   leave(member: Member, room: string): void {
-    const seat = member.seats?.get(room);
-    if (!seat) return;
-    member.seats?.delete(room);
+    const membership = member.memberships?.get(room);
+    if (!membership) return;
+    member.memberships?.delete(room);
     this.#byRoom.delete(room, member);
-    this.#onlookers.delete(room, member);
-    this.#stopCondition(seat);
-    this.#exit(seat);
-    if (seat.presence) this.#tellPresence(member, room);
+    this.#presenceSubscribers.delete(room, member);
+    this.#stopCondition(membership);
+    this.#exit(membership);
+    if (membership.presence) this.#tellPresence(member, room);
   }
 
   /** The member has lost its socket. It stays in its rooms, but soon stops counting as present. */
   absent(member: Member): void {
     if (this.#absent.has(member)) return;
-    if (!member.seats?.size) return void this.#absent.set(member, { close() {} });
+    if (!member.memberships?.size) return void this.#absent.set(member, { close() {} });
     const timer = this.#clock.after(GRACE, () => {
       this.#graces.delete(timer);
-      for (const seat of member.seats?.values() ?? []) this.#exit(seat);
+      for (const membership of member.memberships?.values() ?? []) this.#exit(membership);
     });
     this.#absent.set(member, timer);
     this.#graces.add(timer);
@@ -153,18 +153,18 @@ export class Rooms implements Audiences {
   /** The member has a socket again. It may have missed changes of presence, so it is told the whole of it. */
   back(member: Member): void {
     this.#endGrace(member);
-    for (const [room, seat] of member.seats ?? []) {
-      if (!this.#exits.has(seat)) this.#enter(member, room, seat);
-      if (seat.presence) this.#tellPresence(member, room);
+    for (const [room, membership] of member.memberships ?? []) {
+      if (!this.#exits.has(membership)) this.#enter(member, room, membership);
+      if (membership.presence) this.#tellPresence(member, room);
     }
   }
 
   /** Applies an order that was given while the member was between two nodes. */
-  catchUp(member: Member, { topic, payload }: Notice): void {
-    if (topic !== ORDERS) return;
-    const { room, user } = (payload as Order).to;
-    const isMeant = room === undefined ? user === undefined || user === member.userId : member.seats?.has(room);
-    if (isMeant) this.#obey(payload as Order, [member]);
+  catchUp(member: Member, { topic, payload }: NodeMessage): void {
+    if (topic !== TOPIC) return;
+    const { room, user } = (payload as RoomCommand).to;
+    const isMeant = room === undefined ? user === undefined || user === member.userId : member.memberships?.has(room);
+    if (isMeant) this.#apply(payload as RoomCommand, [member]);
   }
 
   close(): void {
@@ -172,7 +172,7 @@ export class Rooms implements Audiences {
   }
 
   #audience(to: Target): Audience {
-    return new Audience(to, this.#orders.publish, this.#serialise);
+    return new Audience(to, this.#commands.publish, this.#serialise);
   }
 
   #membersOf({ room, user }: Target): Iterable<Member> {
@@ -180,46 +180,47 @@ export class Rooms implements Audiences {
     return user === undefined ? this.members.values() : this.#byUser.get(user);
   }
 
-  #obey({ to: { except, room }, push, join, leave }: Order, members: Iterable<Member>): void {
-    const kept = push === undefined ? undefined : keep(push, this.#clock.now());
+  #apply({ to: { except, room }, push, join, leave }: RoomCommand, members: Iterable<Member>): void {
+    const encoded = push === undefined ? undefined : encodePush(push, this.#clock.now());
     for (const member of members) {
       if (except?.includes(member.id)) continue;
-      if (kept && this.#muted.size > 0 && this.#muted.has(member.seats?.get(room ?? '') as JoinOptions)) continue;
-      if (kept) member.deliver(kept);
+      if (encoded && this.#muted.size > 0 && this.#muted.has(member.memberships?.get(room ?? '') as JoinOptions))
+        continue;
+      if (encoded) member.deliver(encoded);
       else if (join) this.join(member, ...join);
       else if (leave) this.leave(member, leave);
     }
   }
 
-  #enter(member: Member, room: string, seat: JoinOptions): void {
+  #enter(member: Member, room: string, membership: JoinOptions): void {
     const entry: PresenceEntry = { id: member.userId ?? member.id, user: member.userId ?? null };
-    if (seat.info !== undefined) entry.info = seat.info;
-    this.#exits.set(seat, this.#presence.enter(room, entry));
+    if (membership.info !== undefined) entry.info = membership.info;
+    this.#exits.set(membership, this.#presence.enter(room, entry));
   }
 
-  #exit(seat: JoinOptions): void {
-    const exit = this.#exits.get(seat);
-    this.#exits.delete(seat);
+  #exit(membership: JoinOptions): void {
+    const exit = this.#exits.get(membership);
+    this.#exits.delete(membership);
     exit?.();
   }
 
   /** While its condition cannot be checked, a member keeps its seat and hears nothing. */
-  #decided(member: Member, room: string, seat: JoinOptions, verdict: Verdict): void {
+  #decided(member: Member, room: string, membership: JoinOptions, verdict: Verdict): void {
     if (verdict === 'refused') return this.leave(member, room);
     if (verdict === 'unknown') {
-      this.#muted.add(seat);
-      this.#onlookers.delete(room, member);
-    } else if (this.#muted.delete(seat)) {
-      member.deliver(this.#keep({ gap: 'condition' }));
-      if (seat.presence) this.#onlookers.add(room, member);
-      if (seat.presence) this.#tellPresence(member, room);
+      this.#muted.add(membership);
+      this.#presenceSubscribers.delete(room, member);
+    } else if (this.#muted.delete(membership)) {
+      member.deliver(this.#encode({ gap: 'condition' }));
+      if (membership.presence) this.#presenceSubscribers.add(room, member);
+      if (membership.presence) this.#tellPresence(member, room);
     }
   }
 
-  #stopCondition(seat: JoinOptions): void {
-    this.#muted.delete(seat);
-    this.#conditions.get(seat)?.stop();
-    this.#conditions.delete(seat);
+  #stopCondition(membership: JoinOptions): void {
+    this.#muted.delete(membership);
+    this.#conditions.get(membership)?.stop();
+    this.#conditions.delete(membership);
   }
 
   #endGrace(member: Member): void {
@@ -231,12 +232,12 @@ export class Rooms implements Audiences {
   }
 
   #tellPresence(member: Member, room: string): void {
-    const seat = member.seats?.get(room);
-    const joins = seat?.presence && !this.#muted.has(seat) ? this.#presence.list(room) : [];
-    member.deliver(this.#keep({ presence: { room, joins, leaves: [], complete: true } }));
+    const membership = member.memberships?.get(room);
+    const joins = membership?.presence && !this.#muted.has(membership) ? this.#presence.list(room) : [];
+    member.deliver(this.#encode({ presence: { room, joins, leaves: [], complete: true } }));
   }
 
-  #keep(message: object): Kept {
-    return keep(JSON.stringify(message), this.#clock.now());
+  #encode(message: object): EncodedPush {
+    return encodePush(JSON.stringify(message), this.#clock.now());
   }
 }

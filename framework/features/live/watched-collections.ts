@@ -3,7 +3,7 @@ import type { Clock } from '../../base/clock.ts';
 import { anyChange, type Change, deletion, isAnyChange, isWithin } from '../../data/changes/change.ts';
 import { CollectionTraits } from '../../data/changes/collection-traits.ts';
 import type { DriverTap } from '../../data/changes/driver-tap.ts';
-import { ExpiryFollower, type ExpiryHost } from '../../data/changes/expiry.ts';
+import { type ExpiryHost, ExpiryPoller } from '../../data/changes/expiry-poller.ts';
 import { ReadIndex } from '../../data/changes/read-index.ts';
 import { runContext } from '../../data/changes/run-context.ts';
 import type { Read } from '../../data/changes/tap.ts';
@@ -17,7 +17,7 @@ export class WatchedCollections implements RecordingOwner, ExpiryHost {
   readonly clock: Clock;
   readonly traits = new CollectionTraits();
   readonly #indexes = new Map<string, ReadIndex<Dependent>>();
-  readonly #followers = new Map<string, ExpiryFollower>();
+  readonly #pollers = new Map<string, ExpiryPoller>();
   readonly #tap: DriverTap;
   readonly #log: Logger;
   readonly #wake: (dependent: Dependent, cause: Cause) => void;
@@ -47,10 +47,10 @@ export class WatchedCollections implements RecordingOwner, ExpiryHost {
     const index = this.#indexes.get(collection.namespace) ?? new ReadIndex<Dependent>(collection);
     this.#indexes.set(collection.namespace, index);
     index.add(read, dependent);
-    if (!dependent.isRoute || this.#followers.has(collection.namespace)) return;
-    const follower = new ExpiryFollower(collection, this);
-    this.#followers.set(collection.namespace, follower);
-    runContext().outside(() => follower.look());
+    if (!dependent.isRoute || this.#pollers.has(collection.namespace)) return;
+    const poller = new ExpiryPoller(collection, this);
+    this.#pollers.set(collection.namespace, poller);
+    runContext().outside(() => poller.poll());
   }
 
   identified(read: Read): void {
@@ -67,7 +67,7 @@ export class WatchedCollections implements RecordingOwner, ExpiryHost {
     runContext().outside(() => {
       // The collection may have been dropped, and made again with other options.
       if (isAnyChange(change)) this.traits.forget(change.namespace);
-      for (const [namespace, follower] of this.#followers) if (isWithin(namespace, change.namespace)) follower.look();
+      for (const [namespace, poller] of this.#pollers) if (isWithin(namespace, change.namespace)) poller.poll();
       for (const namespace of this.#indexes.keys()) {
         if (isWithin(namespace, change.namespace)) this.#gather(namespace, change, cause);
       }
@@ -75,8 +75,8 @@ export class WatchedCollections implements RecordingOwner, ExpiryHost {
   }
 
   isWatched(namespace: string): boolean {
-    if (!this.#indexes.has(namespace)) this.#followers.delete(namespace);
-    return this.#followers.has(namespace);
+    if (!this.#indexes.has(namespace)) this.#pollers.delete(namespace);
+    return this.#pollers.has(namespace);
   }
 
   expired(namespace: string): void {
@@ -85,7 +85,7 @@ export class WatchedCollections implements RecordingOwner, ExpiryHost {
 
   close(): void {
     this.#tap.off('defined', this.#redefined);
-    for (const follower of this.#followers.values()) follower.stop();
+    for (const poller of this.#pollers.values()) poller.stop();
   }
 
   readonly #redefined = (namespace: string): void => this.hear(anyChange(namespace), {});

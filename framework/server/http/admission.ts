@@ -3,7 +3,7 @@ import type { RequestHandler } from 'express';
 import type { Limits } from '../../base/settings/schema.ts';
 import type { Connections } from '../connections.ts';
 
-/** Turns away a connection that is one too many, and lets each other have one request served at a time. */
+/** Scheduler away a connection that is one too many, and lets each other have one request served at a time. */
 export function admitRequests(connections: Connections, { maxWaiting }: Limits): RequestHandler {
   const pipelined = new WeakMap<Socket, number>();
   const count = (socket: Socket, change: number): number => {

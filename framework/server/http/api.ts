@@ -7,9 +7,9 @@ import type { RouteCall } from '../../protocol/messages.ts';
 import type { Identify, Runtime } from '../../router/caller.ts';
 import { overloaded } from '../../router/capacity.ts';
 import { checkOrigin, identifyBearer } from '../../router/credentials.ts';
-import { dispatch, identifyInTurn, passingCaller } from '../../router/dispatch.ts';
-import { failedWith, type Outcome } from '../../router/exchange.ts';
-import { failure } from '../../router/failures.ts';
+import { dispatch, httpCaller, scheduleIdentify } from '../../router/dispatch.ts';
+import { errorFromThrown, errorOutcome } from '../../router/errors.ts';
+import type { Outcome } from '../../router/outcome.ts';
 import { checkOutput } from '../../router/output.ts';
 import type { Match } from '../../router/route-table.ts';
 import { bodyReader } from './body.ts';
@@ -34,7 +34,7 @@ export function apiHandlers(options: ApiOptions): { known: RequestHandler; rest:
       admit(request, response, options);
       outcome = await withBody(request, response, () => answer(request, response, options));
     } catch (error) {
-      outcome = failedWith(runtime, failure(runtime, error, request.path));
+      outcome = errorOutcome(runtime, errorFromThrown(runtime, error, request.path));
     }
     const { status, failed, json = 'null' } = outcome;
     const retryAfter = failed && JSON.parse(json).retryAfter;
@@ -80,23 +80,23 @@ async function answer(
     response.set('Allow', match.route.read ? 'GET, HEAD, POST' : 'POST');
     throw new RequestError('method_not_allowed', `${request.path} takes ${match.route.read ? 'GET or POST' : 'POST'}`);
   }
-  const question: RouteCall = {
+  const call: RouteCall = {
     route,
     data: isGet ? queryData(query, settings.limits.maxDepth) : parseBody(request.body),
     output,
   };
-  const fault = inspect(question.data, settings.limits.maxDepth) ?? checkOutput(output);
+  const fault = inspect(call.data, settings.limits.maxDepth) ?? checkOutput(output);
   if (fault) throw fault;
 
   const gone = new AbortController();
   if (match.route.read) response.once('close', () => gone.abort());
   // A webhook's signature is over the bytes as they came.
-  const caller = passingCaller(
+  const caller = httpCaller(
     Object.assign(request, { rawBody: request.body }),
-    await identifyInTurn(runtime, request, () => identifyBearer(request, identify)),
+    await scheduleIdentify(runtime, request, () => identifyBearer(request, identify)),
   );
   response.set('X-Request-Id', caller.id);
-  return dispatch(runtime, caller, question, match, gone.signal);
+  return dispatch(runtime, caller, call, match, gone.signal);
 }
 
 /** The query is part of the route only where the route's pattern has a place for one. */

@@ -4,7 +4,7 @@ import nunjucks from 'nunjucks';
 import { SetupError } from '../../base/setup-error.ts';
 import { findPage, type Site } from '../../client/ui/site.ts';
 import type { Runtime } from '../../router/caller.ts';
-import { identifyInTurn } from '../../router/dispatch.ts';
+import { scheduleIdentify } from '../../router/dispatch.ts';
 import { renderPage } from './render.ts';
 
 /** `server.pages`. */
@@ -41,7 +41,7 @@ export function createPages(): { pages: Pages; handler(runtime: Runtime): Reques
       if (runtime.capacity.isExceeded) return void response.set('Retry-After', '1').sendStatus(503);
       const gone = new AbortController();
       response.once('close', () => gone.abort());
-      const identity = await identifyInTurn(runtime, request, () => runtime.services.accounts.identifyPage(request));
+      const identity = await scheduleIdentify(runtime, request, () => runtime.services.accounts.identifyPage(request));
       const visit = { request, identity, found, signal: gone.signal };
       const { status, title, locale, html, redirect } = await renderPage(runtime, site, visit);
 

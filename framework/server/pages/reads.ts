@@ -5,8 +5,8 @@ import type { RouteCall } from '../../protocol/messages.ts';
 import { requestJson } from '../../protocol/values.ts';
 import type { Caller, Runtime } from '../../router/caller.ts';
 import { dispatch } from '../../router/dispatch.ts';
-import { failedWith, type Outcome } from '../../router/exchange.ts';
-import { failure } from '../../router/failures.ts';
+import { errorFromThrown, errorOutcome } from '../../router/errors.ts';
+import type { Outcome } from '../../router/outcome.ts';
 import { checkOutput } from '../../router/output.ts';
 
 /**
@@ -69,7 +69,7 @@ export class Reads {
       if (!match.route.read) throw new RequestError('not_a_read', `A render cannot call the write ${question.route}`);
       return await dispatch(runtime, this.#caller, question, match, this.#signal);
     } catch (error) {
-      return failedWith(runtime, failure(runtime, error, question.route));
+      return errorOutcome(runtime, errorFromThrown(runtime, error, question.route));
     }
   }
 }

@@ -4,7 +4,7 @@ import m from 'mithril';
 import { HANDOVER_ID, type Handover, type Scope, slot } from '../../client/ui/scope.ts';
 import { type Found, loadPage, OUTLET, pageView, queryOf, type Site, titleOf } from '../../client/ui/site.ts';
 import type { Identity, Runtime } from '../../router/caller.ts';
-import { passingCaller } from '../../router/dispatch.ts';
+import { httpCaller } from '../../router/dispatch.ts';
 import { dataBlock } from '../http/data-block.ts';
 import { chooseLocale } from './locale.ts';
 import { toMarkup } from './markup.ts';
@@ -52,7 +52,7 @@ export async function renderPage(runtime: Runtime, site: Site, visit: Visit): Pr
   const user = identity ? JSON.parse(runtime.serialise(identity.user) ?? 'null') : null;
 
   async function draw(status: number, view: (now: Scope) => m.Children, failure?: string): Promise<Rendered> {
-    const reads = new Reads(runtime, passingCaller(request, identity), signal);
+    const reads = new Reads(runtime, httpCaller(request, identity), signal);
     let redirect: string | undefined;
     const now: Scope = {
       path: request.path,

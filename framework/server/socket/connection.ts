@@ -10,13 +10,14 @@ import {
   type WatchMessage,
 } from '../../protocol/messages.ts';
 import type { Upgrade } from '../../router/caller.ts';
-import { failedWith, type Outcome } from '../../router/exchange.ts';
-import { checkQuestion, isAck, isEnvelope, isHello, readRequest } from './envelope.ts';
-import type { Greeter } from './greeter.ts';
+import { errorOutcome } from '../../router/errors.ts';
+import type { Outcome } from '../../router/outcome.ts';
+import { checkRouteCall, isAck, isEnvelope, isHello, readRequest } from './envelope.ts';
+import type { Handshake } from './handshake.ts';
 import { rateLimited, SMALL_FRAME, weightOf } from './limits.ts';
-import type { Line, Link } from './link.ts';
+import type { Link, LinkSocket } from './link.ts';
 import type { Links } from './links.ts';
-import { Outbox, type OutboxOwner, type Postman } from './outbox.ts';
+import { Outbox, type OutboxFlusher, type OutboxOwner } from './outbox.ts';
 
 /** What a browser closes with when its tab is closed or leaves the page. */
 const GOING_AWAY = 1001;
@@ -34,7 +35,7 @@ export interface Sockets {
 }
 
 /** One socket. It turns frames into checked messages for its link, and carries what the link sends. */
-export class Connection implements Line, OutboxOwner {
+export class Connection implements LinkSocket, OutboxOwner {
   readonly request: Upgrade;
   readonly outbox: Outbox;
   /** Absent between a hello and its welcome, and once the socket has closed. */
@@ -45,18 +46,18 @@ export class Connection implements Line, OutboxOwner {
   readonly #webSocket: WebSocket;
   readonly #onClosed: Sockets['onClosed'];
   readonly #links: Links;
-  readonly #greeter: Greeter;
+  readonly #handshake: Handshake;
   /** A token bucket that holds one second's worth of messages. */
   #allowance: number;
   #excess = 0;
   #acksInFrame = 0;
   #refilledAt: number;
 
-  constructor({ webSocket, socket, request, onClosed }: Sockets, greeter: Greeter, postman: Postman) {
-    const { links } = greeter;
-    this.#greeter = greeter;
+  constructor({ webSocket, socket, request, onClosed }: Sockets, handshake: Handshake, flusher: OutboxFlusher) {
+    const { links } = handshake;
+    this.#handshake = handshake;
     this.request = request;
-    this.outbox = new Outbox(socket, this, postman);
+    this.outbox = new Outbox(socket, this, flusher);
     this.#webSocket = webSocket;
     this.#onClosed = onClosed;
     this.#links = links;
@@ -118,7 +119,7 @@ export class Connection implements Line, OutboxOwner {
       this.#spend();
       return this.#refuse(
         undefined,
-        failedWith(this.#links.runtime, new RequestError('bad_json', 'The frame is not JSON')),
+        errorOutcome(this.#links.runtime, new RequestError('bad_json', 'The frame is not JSON')),
       );
     }
     if (this.#state !== 'linked' || !Array.isArray(parsed)) return this.#take(parsed, weightOf(frame));
@@ -140,7 +141,7 @@ export class Connection implements Line, OutboxOwner {
     if (!withinRate && !isEnvelope(message)) return this.#refuse(message, rateLimited(this.#links.limits));
     // The envelope is one level, so the limit is on the data within it.
     const request = inspect(message, this.#links.limits.maxDepth, 1) ?? readRequest(message);
-    if (request instanceof RequestError) return this.#refuse(message, failedWith(this.#links.runtime, request));
+    if (request instanceof RequestError) return this.#refuse(message, errorOutcome(this.#links.runtime, request));
     if (!this.link) return this.close('protocol_error');
     // An equal share of a large frame would let one huge request hide among a thousand tiny ones.
     this.link.requests.receive(request, withinRate, bytes ?? weightOf(Buffer.from(JSON.stringify(request))));
@@ -154,7 +155,7 @@ export class Connection implements Line, OutboxOwner {
   #watch(message: Record<string, unknown>): void {
     const withinRate = this.#spend();
     if (this.#state === 'closed') return;
-    const error = withinRate && (inspect(message, this.#links.limits.maxDepth, 1) ?? checkQuestion(message));
+    const error = withinRate && (inspect(message, this.#links.limits.maxDepth, 1) ?? checkRouteCall(message));
     if (error) this.send(JSON.stringify({ watch: message.watch, status: error.status, error }));
     else if (this.link) this.link.watch(message as unknown as WatchMessage, withinRate);
     else this.close('protocol_error');
@@ -174,7 +175,7 @@ export class Connection implements Line, OutboxOwner {
     if (!isHello(message)) return this.close('protocol_error');
     this.#state = 'linked';
     this.outbox.batches = true;
-    this.#greeter.greet(this, message);
+    this.#handshake.onHello(this, message);
   }
 
   /** False if the message is none of these. All but a watch only free or stop things, and are not held to the rate. */

@@ -15,11 +15,11 @@ export function readRequest(message: unknown): RequestMessage | RequestError {
   if (noWrite !== undefined && noWrite !== 'outcome_unknown' && noWrite !== 'not_sent') {
     return new RequestError('bad_message', '"noWrite" must be "outcome_unknown" or "not_sent"');
   }
-  return checkQuestion(message) ?? (message as unknown as RequestMessage);
+  return checkRouteCall(message) ?? (message as unknown as RequestMessage);
 }
 
 /** What is wrong with the part that a request and a watch have in common, if anything. */
-export function checkQuestion(message: Record<string, unknown>): RequestError | undefined {
+export function checkRouteCall(message: Record<string, unknown>): RequestError | undefined {
   if (message.route === undefined) message.route = message.path;
   return typeof message.route === 'string' ? checkOutput(message.output) : bad('"route" must be a string');
 }

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { within } from '../../base/clock.ts';
-import type { Cluster, Notice, Topic } from '../../base/cluster/cluster.ts';
-import { keep } from '../../features/live/member.ts';
+import type { Cluster, NodeMessage, Topic } from '../../base/cluster/cluster.ts';
+import { encodePush } from '../../features/live/member.ts';
 import type { Resume } from '../../protocol/messages.ts';
 import type { Identify, Upgrade } from '../../router/caller.ts';
 import type { Link, Relayed } from './link.ts';
@@ -16,11 +16,11 @@ const COLLECT_WITHIN = 2000;
 const RELAY = 'link';
 
 type Refusal = 'try_again' | 'superseded';
-type Answer = LinkCopy | Refusal | null;
+type ClaimResult = LinkCopy | Refusal | null;
 
-interface Search {
+interface Claim {
   readonly attempt: number;
-  answered(answer: Answer): void;
+  answered(answer: ClaimResult): void;
 }
 
 /**
@@ -33,9 +33,9 @@ export class Handover {
   readonly #cluster: Cluster;
   readonly #identify: Identify;
   readonly #asks: Topic<{ secret: string; attempt: number }>;
-  readonly #answers: Topic<{ secret: string; attempt: number; to: string; answer: Answer }>;
+  readonly #answers: Topic<{ secret: string; attempt: number; to: string; answer: ClaimResult }>;
   /** The links on their way here, by secret. */
-  readonly #searches = new Map<string, Search>();
+  readonly #claims = new Map<string, Claim>();
   /** Links that have moved away while a write of theirs runs on here. */
   readonly #departed = new Set<Link>();
   #parking = false;
@@ -50,8 +50,8 @@ export class Handover {
         this.#answers.publish({ secret, attempt, to: from, answer: this.#giveUp(secret, attempt) });
     });
     this.#answers = cluster.topic('answer', ({ secret, attempt, to, answer }) => {
-      const search = this.#searches.get(secret);
-      if (to === cluster.node && search?.attempt === attempt) search.answered(answer);
+      const claim = this.#claims.get(secret);
+      if (to === cluster.node && claim?.attempt === attempt) claim.answered(answer);
     });
     links.on('relay', cluster.topic<Relayed>(RELAY, (relayed) => this.#apply(relayed)).publish);
     cluster.on('gone', (node) => this.#stopWaitingFor(node));
@@ -65,7 +65,7 @@ export class Handover {
   async fetch({ secret, epoch, attempt }: Resume, request: Upgrade): Promise<Link | Refusal | undefined> {
     const { backend } = this.#cluster;
     if (!backend.isShared || !backend.isUp) return undefined;
-    if (this.#searches.has(secret)) return 'try_again';
+    if (this.#claims.has(secret)) return 'try_again';
     // Whatever is pushed while the link is on its way reaches neither node's rooms, so it is kept for the link.
     const recorded = this.#cluster.record();
     const gaps = this.#gaps;
@@ -82,14 +82,14 @@ export class Handover {
         recorded().filter(({ from, number }) => number > (copy.position[from] ?? 0)),
       );
       if (!answer || gaps !== this.#gaps) {
-        link.deliver(keep('{"gap":"cluster"}', this.#links.runtime.clock.now()));
+        link.deliver(encodePush('{"gap":"cluster"}', this.#links.runtime.clock.now()));
         link.requests.giveUpOn(undefined);
       }
       this.#links.dropped(link, false);
       return link;
     } finally {
       recorded();
-      this.#searches.delete(secret);
+      this.#claims.delete(secret);
     }
   }
 
@@ -109,17 +109,17 @@ export class Handover {
   }
 
   /** Resolves to the link, to a refusal, or to null once every node has said that it has no such link. */
-  async #ask(secret: string, attempt: number): Promise<Answer> {
-    let result: Answer = null;
+  async #ask(secret: string, attempt: number): Promise<ClaimResult> {
+    let result: ClaimResult = null;
     let missing = 0;
     let isCounted = false;
     const settled = new Promise<void>((resolve) => {
-      const answered = (answer: Answer): void => {
+      const answered = (answer: ClaimResult): void => {
         // The holder's answer counts for more than a refusal from a node that is also looking.
         if (result === null || (answer !== null && typeof answer === 'object')) result = answer;
         if ((--missing === 0 && isCounted) || (result !== null && typeof result === 'object')) resolve();
       };
-      this.#searches.set(secret, { attempt, answered });
+      this.#claims.set(secret, { attempt, answered });
       this.#asks.publish({ secret, attempt });
       this.#cluster.flush().then((others = 0) => {
         isCounted = true;
@@ -136,9 +136,9 @@ export class Handover {
     return text === undefined ? undefined : JSON.parse(text);
   }
 
-  #giveUp(secret: string, attempt: number): Answer {
+  #giveUp(secret: string, attempt: number): ClaimResult {
     const link = this.#links.bySecret.get(secret);
-    if (!link) return this.#parking || this.#searches.has(secret) ? 'try_again' : null;
+    if (!link) return this.#parking || this.#claims.has(secret) ? 'try_again' : null;
     if (attempt <= link.attempt) return 'superseded';
     // A sign-in is short, and cannot be finished from afar.
     if (link.requests.isChangingUser) return 'try_again';
@@ -147,7 +147,7 @@ export class Handover {
     return copy;
   }
 
-  #catchUp(link: Link, notices: Notice[]): void {
+  #catchUp(link: Link, notices: NodeMessage[]): void {
     for (const notice of notices) {
       const relayed = notice.payload as Relayed;
       if (notice.topic === RELAY && relayed.link === link.id) this.#apply(relayed);

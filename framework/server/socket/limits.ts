@@ -1,6 +1,6 @@
 import type { Limits } from '../../base/settings/schema.ts';
 import { RequestError } from '../../protocol/errors.ts';
-import type { Outcome } from '../../router/exchange.ts';
+import type { Outcome } from '../../router/outcome.ts';
 
 const [COMMA, BRACE, BRACKET] = Buffer.from(',{[');
 

@@ -1,5 +1,5 @@
 import type { Position } from '../../base/cluster/cluster.ts';
-import { keep } from '../../features/live/member.ts';
+import { encodePush } from '../../features/live/member.ts';
 import type { AuthReason } from '../../protocol/messages.ts';
 import type { JoinOptions } from '../../router/audience.ts';
 import type { Identity, Upgrade } from '../../router/caller.ts';
@@ -20,7 +20,7 @@ export interface LinkCopy {
   replies: [seq: number, text: string][];
   pushesBefore: number;
   pushes: string[];
-  seats: [room: string, seat: JoinOptions][];
+  seats: [room: string, options: JoinOptions][];
   /** The notices that the link has had. */
   position: Position;
 }
@@ -40,7 +40,7 @@ export function pack(link: Link, links: Links, node: string, position: Position)
     replies: store.replies(),
     pushesBefore: store.pushesBefore,
     pushes: store.pushes.map(({ text }) => text),
-    seats: [...(link.seats ?? [])],
+    seats: [...(link.memberships ?? [])],
     position,
   };
   links.remove(link, 'moved');
@@ -57,12 +57,12 @@ export function unpack(copy: LinkCopy, links: Links, request: Upgrade, identity:
   Object.assign(link, { store, secret: copy.secret, epoch: copy.epoch + 1, attempt: copy.attempt });
   link.changeUser(identity, isSameUser ? copy.authReason : 'expired');
   store.pushesBefore = copy.pushesBefore;
-  for (const text of copy.pushes) store.addPush(keep(text, now));
+  for (const text of copy.pushes) store.addPush(encodePush(text, now));
   for (const [seq, text] of copy.replies) store.addReply(seq, text);
   link.requests.arrive(copy.requests);
   links.add(link);
-  for (const [room, seat] of copy.seats) {
-    links.rooms.join(link, room, seat);
+  for (const [room, options] of copy.seats) {
+    links.rooms.join(link, room, options);
     if (!isSameUser) links.rooms.leave(link, room);
   }
   return link;

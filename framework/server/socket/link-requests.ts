@@ -2,16 +2,17 @@ import type { Timer } from '../../base/clock.ts';
 import { RequestError } from '../../protocol/errors.ts';
 import type { RequestMessage } from '../../protocol/messages.ts';
 import { OVERLOADED, tooManyWaiting, tooMuchData } from '../../router/capacity.ts';
-import { Exchange, failedWith, type Outcome, type Recipient } from '../../router/exchange.ts';
-import { failure } from '../../router/failures.ts';
-import { Lane, type LaneOwner, type Task } from '../../router/lane.ts';
+import { errorFromThrown, errorOutcome } from '../../router/errors.ts';
+import type { Outcome } from '../../router/outcome.ts';
+import { type QueueOwner, RequestQueue, type Task } from '../../router/request-queue.ts';
+import { RequestRun, type RunListener } from '../../router/request-run.ts';
 import type { Match } from '../../router/route-table.ts';
 import { exceeds, rateLimited, replyTooLarge } from './limits.ts';
 import type { Link, LinkHost } from './link.ts';
 import { sendWhenThereIsRoom } from './read-replies.ts';
 
 /** A write that was running when its link left the node, and is finishing there. */
-export interface Running {
+export interface RunningWrite {
   seq: number;
   node: string;
   ordered: boolean;
@@ -23,12 +24,12 @@ export interface RequestsCopy {
   highestSeq: number;
   /** Writes that were received but never started, and so may run when they come again. */
   unstarted: number[];
-  running: Running[];
+  running: RunningWrite[];
 }
 
 /** Holds the place of a write that runs on another node, so that later writes wait and a repeat joins it. */
-interface StandIn extends Task {
-  readonly running: Running;
+interface RemoteWrite extends Task {
+  readonly running: RunningWrite;
   readonly deadline: Timer;
 }
 
@@ -36,16 +37,16 @@ const unknownOutcome = (): RequestError =>
   new RequestError('outcome_unknown', 'The connection was lost, and the server cannot tell whether this write ran');
 
 /** The requests of one link: which may run, in what order, and that no write runs twice. */
-export class LinkRequests implements LaneOwner, Recipient {
+export class LinkRequests implements QueueOwner, RunListener {
   readonly #link: Link;
   readonly #host: LinkHost;
-  readonly #lane = new Lane(this);
+  readonly #queue = new RequestQueue(this);
   /** Requests that wait or run here, by seq. A plain client may repeat a seq, so its are their own keys. */
-  #open: Map<number | Exchange, Exchange> | undefined;
+  #open: Map<number | RequestRun, RequestRun> | undefined;
   #openBytes = 0;
   /** The last of the requests that wait for the link's user to be looked up again. */
   #behindUser: Promise<unknown> | undefined;
-  #standIns: Map<number, StandIn> | undefined;
+  #remoteWrites: Map<number, RemoteWrite> | undefined;
   /** A client sends in order, so whatever is not above this has been here before. */
   #highestSeq = -1;
   #unstarted: Set<number> | undefined;
@@ -58,7 +59,7 @@ export class LinkRequests implements LaneOwner, Recipient {
   }
 
   get isChangingUser(): boolean {
-    return this.#exchanges().some(({ route, state }) => route.changesUser && state === 'running');
+    return this.#runs().some(({ route, state }) => route.changesUser && state === 'running');
   }
 
   get isIdle(): boolean {
@@ -70,9 +71,9 @@ export class LinkRequests implements LaneOwner, Recipient {
     const { store } = this.#link;
     const isRepeat = store !== undefined && seq <= this.#highestSeq && !this.#unstarted?.delete(seq);
     if (isRepeat) {
-      if (this.#open?.has(seq) || this.#standIns?.has(seq)) return;
+      if (this.#open?.has(seq) || this.#remoteWrites?.has(seq)) return;
       const stored = store.reply(seq);
-      if (stored) return this.#link.line?.send(stored);
+      if (stored) return this.#link.socket?.send(stored);
     } else if (seq > this.#highestSeq) {
       this.#highestSeq = seq;
     }
@@ -86,7 +87,7 @@ export class LinkRequests implements LaneOwner, Recipient {
     } catch (error) {
       // After a deploy, the route may be missing here and have run elsewhere. Within one link it has been tried.
       const isUnknown = message.noWrite === 'outcome_unknown';
-      return this.#refuse(seq, isUnknown ? unknownOutcome() : failure(runtime, error, message.route), false);
+      return this.#refuse(seq, isUnknown ? unknownOutcome() : errorFromThrown(runtime, error, message.route), false);
     }
     if (mayHaveRun && !match.route.read) {
       // What follows was meant for whoever this would have signed in, and at any rate not for the user before.
@@ -97,24 +98,24 @@ export class LinkRequests implements LaneOwner, Recipient {
     const refusal = this.#admit(message, match);
     if (refusal) return this.#refuse(seq, refusal, match.route.read);
 
-    const exchange = new Exchange(runtime, this.#link, this, message, match);
-    this.#lane.add(exchange);
-    if (exchange.state === 'settled') return;
+    const run = new RequestRun(runtime, this.#link, this, message, match);
+    this.#queue.add(run);
+    if (run.state === 'settled') return;
     this.#open ??= new Map();
-    this.#open.set(store ? seq : exchange, exchange);
-    exchange.bytes = bytes;
+    this.#open.set(store ? seq : run, run);
+    run.bytes = bytes;
     this.#openBytes += bytes;
     this.#host.countOpen(1, bytes);
-    exchange.watchDeadline();
+    run.startDeadline();
   }
 
   /** Starts something that is not a request as a read would be started. */
   afterUserChanges(task: Task): void {
-    this.#lane.add(task);
+    this.#queue.add(task);
   }
 
   begin(task: Task): void {
-    const pending = task instanceof Exchange ? this.#link.userPending : undefined;
+    const pending = task instanceof RequestRun ? this.#link.userPending : undefined;
     if (!pending && !this.#behindUser) return this.#start(task);
     // Later requests queue behind this one, even where they need not wait themselves.
     const started = Promise.all([this.#behindUser, pending]).then(() => {
@@ -124,23 +125,23 @@ export class LinkRequests implements LaneOwner, Recipient {
     this.#behindUser = started;
   }
 
-  settled(exchange: Exchange, outcome: Outcome): void {
-    this.#reply(exchange.seq, outcome, exchange.route.read);
-    const wasOpen = this.#open?.delete(this.#link.store ? exchange.seq : exchange);
+  settled(run: RequestRun, outcome: Outcome): void {
+    this.#reply(run.seq, outcome, run.route.read);
+    const wasOpen = this.#open?.delete(this.#link.store ? run.seq : run);
     if (wasOpen && this.#open?.size === 0) this.#open = undefined;
-    this.#lane.done(exchange);
-    this.#openBytes -= exchange.bytes;
-    if (wasOpen) this.#host.countOpen(-1, exchange.bytes);
+    this.#queue.done(run);
+    this.#openBytes -= run.bytes;
+    if (wasOpen) this.#host.countOpen(-1, run.bytes);
   }
 
   cancel(seq: number): void {
     this.#open?.get(seq)?.cancel();
-    if (this.#standIns?.has(seq)) this.#host.relay({ link: this.#link.id, cancel: seq });
+    if (this.#remoteWrites?.has(seq)) this.#host.relay({ link: this.#link.id, cancel: seq });
   }
 
   /** The client is back, and waits only for `open`: it gave up on the rest while it was away. */
   keepOnly(open: ReadonlySet<number>): void {
-    const seqs = [...(this.#standIns?.keys() ?? []), ...this.#exchanges().map(({ seq }) => seq)];
+    const seqs = [...(this.#remoteWrites?.keys() ?? []), ...this.#runs().map(({ seq }) => seq)];
     // Last first, so that ending one does not start another that is about to be cancelled.
     for (const seq of seqs.reverse()) if (!open.has(seq)) this.cancel(seq);
     for (const seq of this.#unstarted ?? []) if (!open.has(seq)) this.#unstarted?.delete(seq);
@@ -148,26 +149,26 @@ export class LinkRequests implements LaneOwner, Recipient {
 
   /** Nobody waits for the reads any more. Writes that were accepted still run, in order. */
   end(): void {
-    for (const exchange of this.#exchanges()) if (exchange.route.read) exchange.cancel();
+    for (const run of this.#runs()) if (run.route.read) run.cancel();
     this.giveUpOn(undefined);
   }
 
   /** Only the writes that are running go on here. The client will send the rest again, to the link's next node. */
   depart(node: string): RequestsCopy {
-    const writes = this.#exchanges().filter(({ route }) => !route.read);
+    const writes = this.#runs().filter(({ route }) => !route.read);
     const own = writes.filter(({ state }) => state === 'running');
     const copy = {
       highestSeq: this.#highestSeq,
       unstarted: [...(this.#unstarted ?? []), ...writes.filter((write) => !own.includes(write)).map(({ seq }) => seq)],
       running: [
-        ...Array.from(this.#standIns?.values() ?? [], ({ running }) => running),
+        ...Array.from(this.#remoteWrites?.values() ?? [], ({ running }) => running),
         ...own.map(({ seq, route, timeout }) => ({ seq, node, ordered: route.ordered, timeout })),
       ],
     };
     this.#owed = new Set(own.map(({ seq }) => seq));
-    for (const exchange of this.#exchanges().reverse()) if (!own.includes(exchange)) exchange.cancel();
-    for (const { deadline } of this.#standIns?.values() ?? []) deadline.close();
-    this.#standIns = undefined;
+    for (const run of this.#runs().reverse()) if (!own.includes(run)) run.cancel();
+    for (const { deadline } of this.#remoteWrites?.values() ?? []) deadline.close();
+    this.#remoteWrites = undefined;
     return copy;
   }
 
@@ -175,33 +176,33 @@ export class LinkRequests implements LaneOwner, Recipient {
     this.#highestSeq = highestSeq;
     if (unstarted.length > 0) this.#unstarted = new Set(unstarted);
     for (const write of running) {
-      const standIn: StandIn = {
+      const remote: RemoteWrite = {
         running: write,
         route: { ordered: write.ordered, changesUser: false },
         state: 'running',
         start() {},
         deadline: this.#host.runtime.clock.after(write.timeout, () => this.finishedElsewhere(write.seq, undefined)),
       };
-      this.#standIns ??= new Map();
-      this.#standIns.set(write.seq, standIn);
-      this.#lane.add(standIn);
+      this.#remoteWrites ??= new Map();
+      this.#remoteWrites.set(write.seq, remote);
+      this.#queue.add(remote);
     }
   }
 
   /** Takes the reply of a write that ran on another node, or with none, the news that it will not come. */
   finishedElsewhere(seq: number, text: string | undefined): void {
-    const standIn = this.#standIns?.get(seq);
-    if (!standIn) return;
-    this.#standIns?.delete(seq);
-    standIn.deadline.close();
+    const remote = this.#remoteWrites?.get(seq);
+    if (!remote) return;
+    this.#remoteWrites?.delete(seq);
+    remote.deadline.close();
     if (text === undefined) this.#refuse(seq, unknownOutcome(), false);
     else this.#send(seq, text, false);
-    this.#lane.done(standIn);
+    this.#queue.done(remote);
   }
 
   /** Stops waiting for the writes on one node, or on all. */
   giveUpOn(node: string | undefined): void {
-    for (const [seq, { running }] of this.#standIns ?? []) {
+    for (const [seq, { running }] of this.#remoteWrites ?? []) {
       if (node === undefined || running.node === node) this.finishedElsewhere(seq, undefined);
     }
   }
@@ -209,13 +210,13 @@ export class LinkRequests implements LaneOwner, Recipient {
   /** Reads take turns. So does a change of user where any wait, since they were sent as the user before it. */
   #start(task: Task): void {
     const link = this.#link;
-    if (!(task instanceof Exchange)) return task.start();
+    if (!(task instanceof RequestRun)) return task.start();
     const { read, changesUser } = task.route;
-    if (read || (changesUser && this.#host.runtime.turns.waiting(link) > 0)) task.startInTurn(link);
+    if (read || (changesUser && this.#host.runtime.scheduler.waiting(link) > 0)) task.schedule(link);
     else task.start();
   }
 
-  #exchanges(): Exchange[] {
+  #runs(): RequestRun[] {
     return [...(this.#open?.values() ?? [])];
   }
 
@@ -233,7 +234,7 @@ export class LinkRequests implements LaneOwner, Recipient {
   }
 
   #refuse(seq: number, error: RequestError, isRead: boolean): void {
-    this.#turnAway(seq, failedWith(this.#host.runtime, error), isRead);
+    this.#turnAway(seq, errorOutcome(this.#host.runtime, error), isRead);
   }
 
   #turnAway(seq: number, outcome: Outcome, isRead: boolean): void {
@@ -253,7 +254,7 @@ export class LinkRequests implements LaneOwner, Recipient {
   #send(seq: number, text: string, isRead: boolean): void {
     const link = this.#link;
     if (!isRead && link.state === 'here') link.store?.addReply(seq, text);
-    if (isRead && link.line) sendWhenThereIsRoom(link, link.line, text, this.#host);
-    else link.line?.send(text);
+    if (isRead && link.socket) sendWhenThereIsRoom(link, link.socket, text, this.#host);
+    else link.socket?.send(text);
   }
 }

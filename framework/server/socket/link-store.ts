@@ -1,4 +1,4 @@
-import type { Kept } from '../../features/live/member.ts';
+import type { EncodedPush } from '../../features/live/member.ts';
 
 const NONE: readonly never[] = [];
 /** A reply counts as at least this much, which bounds how many there can be to search. */
@@ -17,7 +17,7 @@ export class LinkStore {
   /** How many of the replies there were when `age` was last called, and when that was. */
   #oldReplies = 0;
   #agedAt = 0;
-  #pushes: Kept[] | undefined;
+  #pushes: EncodedPush[] | undefined;
   readonly #maxBytes: number;
 
   constructor(maxBytes: number) {
@@ -28,7 +28,7 @@ export class LinkStore {
     return (this.#replies?.length ?? 0) / 2;
   }
 
-  get pushes(): readonly Kept[] {
+  get pushes(): readonly EncodedPush[] {
     return this.#pushes ?? NONE;
   }
 
@@ -51,7 +51,7 @@ export class LinkStore {
     this.#grow(sizeOf(text));
   }
 
-  addPush(push: Kept): void {
+  addPush(push: EncodedPush): void {
     if (this.#pushes) this.#pushes.push(push);
     else this.#pushes = [push];
     this.#grow(push.bytes);
@@ -97,7 +97,7 @@ export class LinkStore {
         excess -= size(count);
       return count;
     };
-    this.#dropPushes(countToFree(this.pushes.length, (index) => (this.pushes[index] as Kept).bytes));
+    this.#dropPushes(countToFree(this.pushes.length, (index) => (this.pushes[index] as EncodedPush).bytes));
     if (this.bytes <= this.#maxBytes) return;
     this.#dropFirstReplies(countToFree(this.replyCount, (index) => sizeOf(this.#replies?.[2 * index + 1] as string)));
   }

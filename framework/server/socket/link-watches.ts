@@ -1,11 +1,11 @@
-import type { Feed, Subject, Watcher } from '../../features/live/feed.ts';
+import type { SharedWatch, Watcher, WatchTarget } from '../../features/live/shared-watch.ts';
 import { overLinkShare } from '../../features/live/watch-memory.ts';
 import { RequestError } from '../../protocol/errors.ts';
 import { MAX_WATCH_BYTES, type WatchMessage } from '../../protocol/messages.ts';
 import { OVERLOADED } from '../../router/capacity.ts';
-import { failedWith, type Outcome } from '../../router/exchange.ts';
-import { failure } from '../../router/failures.ts';
-import type { Task } from '../../router/lane.ts';
+import { errorFromThrown, errorOutcome } from '../../router/errors.ts';
+import type { Outcome } from '../../router/outcome.ts';
+import type { Task } from '../../router/request-queue.ts';
 import { exceeds, rateLimited, replyTooLarge } from './limits.ts';
 import type { Link, LinkHost } from './link.ts';
 
@@ -18,30 +18,30 @@ class Watch implements Watcher, Task {
   readonly caller: Link;
   readonly route = UNORDERED;
   state: Task['state'] = 'waiting';
-  feed: Feed | undefined;
+  shared: SharedWatch | undefined;
   readonly #owner: LinkWatches;
-  readonly #subject: Subject;
+  readonly #target: WatchTarget;
   readonly #recovers: boolean;
   /** The refusal that the client has been told of since its last value. */
   #refusal: string | undefined;
   #size = 0;
 
-  constructor({ watch, recover }: WatchMessage, subject: Subject, owner: LinkWatches) {
+  constructor({ watch, recover }: WatchMessage, target: WatchTarget, owner: LinkWatches) {
     this.id = watch;
     this.#recovers = recover === true;
     this.caller = owner.link;
-    this.#subject = subject;
+    this.#target = target;
     this.#owner = owner;
   }
 
   /** A feed's value may predate a write that the client has already seen succeed, until that write is worked through. */
   start(): void {
-    const { feeds } = this.#owner.host;
+    const { sharedWatches } = this.#owner.host;
     const join = (): void => {
-      if (this.state === 'running') feeds.watch(this.#subject, this);
+      if (this.state === 'running') sharedWatches.watch(this.#target, this);
     };
     this.state = 'running';
-    const pending = [feeds.dependencies.pending, this.caller.userPending];
+    const pending = [sharedWatches.dependencies.pending, this.caller.userPending];
     if (pending.some(Boolean)) void Promise.all(pending).then(join);
     else join();
   }
@@ -49,20 +49,20 @@ class Watch implements Watcher, Task {
   /** A socket that is behind is sent no more values until it has caught up, and then only the latest. */
   send(text: string, size: number): boolean {
     const { limits, runtime } = this.#owner.host;
-    const { line } = this.caller;
-    const unsent = line?.outbox.unsentBytes ?? 0;
+    const { socket } = this.caller;
+    const unsent = socket?.outbox.unsentBytes ?? 0;
     this.resize(size);
     const refusal = exceeds(text, limits.maxUnsentBytes)
       ? replyTooLarge(limits)
       : overLinkShare(this.#owner.valuesSize);
     if (refusal) {
-      this.fail(failedWith(runtime, refusal));
+      this.fail(errorOutcome(runtime, refusal));
     } else if (unsent > 0 && unsent + text.length > limits.maxUnsentBytes / 4) {
-      line?.outbox.whenDrained(() => this.feed?.add(this));
+      socket?.outbox.whenDrained(() => this.shared?.add(this));
       return false;
     } else {
       this.#refusal = undefined;
-      line?.send(text);
+      socket?.send(text);
     }
     return true;
   }
@@ -77,7 +77,7 @@ class Watch implements Watcher, Task {
     const { status, json } = outcome;
     if (!this.#recovers || !RECOVERABLE.includes(status)) return this.#owner.refuse(this.id, outcome);
     const text = `{"watch":${this.id},"status":${status},"error":${json},"stays":true}`;
-    if (text !== this.#refusal) this.caller.line?.send(text);
+    if (text !== this.#refusal) this.caller.socket?.send(text);
     this.#refusal = text;
   }
 }
@@ -104,13 +104,13 @@ export class LinkWatches {
     this.stop(message.watch);
     if (!withinRate) return this.refuse(message.watch, rateLimited(this.host.limits));
     if (runtime.capacity.isExceeded) return this.refuse(message.watch, OVERLOADED);
-    let subject: Subject;
+    let target: WatchTarget;
     try {
-      subject = this.#admit(message);
+      target = this.#admit(message);
     } catch (error) {
-      return this.refuse(message.watch, failedWith(runtime, failure(runtime, error, message.route)));
+      return this.refuse(message.watch, errorOutcome(runtime, errorFromThrown(runtime, error, message.route)));
     }
-    const watch = new Watch(message, subject, this);
+    const watch = new Watch(message, target, this);
     this.#watches.set(watch.id, watch);
     this.link.requests.afterUserChanges(watch);
   }
@@ -121,7 +121,7 @@ export class LinkWatches {
     this.#watches.delete(id);
     watch.state = 'settled';
     watch.resize(0);
-    watch.feed?.delete(watch);
+    watch.shared?.delete(watch);
   }
 
   stopAll(): void {
@@ -130,14 +130,14 @@ export class LinkWatches {
 
   refuse(id: number, { status, json }: Outcome): void {
     this.stop(id);
-    this.link.line?.send(`{"watch":${id},"status":${status},"error":${json}}`);
+    this.link.socket?.send(`{"watch":${id},"status":${status},"error":${json}}`);
   }
 
   userChanged(): void {
-    for (const watch of [...this.#watches.values()]) watch.feed?.userChanged(watch);
+    for (const watch of [...this.#watches.values()]) watch.shared?.userChanged(watch);
   }
 
-  #admit({ route, data = {}, output }: WatchMessage): Subject {
+  #admit({ route, data = {}, output }: WatchMessage): WatchTarget {
     const { limits, runtime } = this.host;
     if (this.size >= limits.maxWatches) {
       throw new RequestError('too_many_watches', `This connection already has ${limits.maxWatches} watches`);

@@ -1,10 +1,10 @@
 import type { Timer } from '../../base/clock.ts';
 import type { Limits } from '../../base/settings/schema.ts';
-import type { Feeds } from '../../features/live/feeds.ts';
-import type { Identities } from '../../features/live/identities.ts';
-import { type Condition, type Kept, keep, type Member, type Verdict } from '../../features/live/member.ts';
+import type { LoginMonitor } from '../../features/live/login-monitor.ts';
+import { type Condition, type EncodedPush, encodePush, type Member, type Verdict } from '../../features/live/member.ts';
 import { RoomCondition } from '../../features/live/room-condition.ts';
 import type { Rooms } from '../../features/live/rooms.ts';
+import type { SharedWatches } from '../../features/live/shared-watches.ts';
 import type { Auth, AuthReason, CloseReason, WatchMessage } from '../../protocol/messages.ts';
 import type { JoinOptions } from '../../router/audience.ts';
 import type { Caller, Identity, Runtime, Upgrade } from '../../router/caller.ts';
@@ -15,7 +15,7 @@ import { LinkWatches } from './link-watches.ts';
 import { messageRequest } from './message-request.ts';
 
 /** The socket that a link is on at present. */
-export interface Line {
+export interface LinkSocket {
   link: Link | undefined;
   readonly request: Upgrade;
   readonly isOpen: boolean;
@@ -30,7 +30,7 @@ export interface Relayed {
   reply?: [seq: number, text: string];
   progress?: [seq: number, json: string];
   push?: string;
-  join?: [room: string, seat: JoinOptions, userId: string | null];
+  join?: [room: string, options: JoinOptions, userId: string | null];
   leave?: string;
   cancel?: number;
 }
@@ -40,8 +40,8 @@ export interface LinkHost {
   readonly runtime: Runtime;
   readonly limits: Limits;
   readonly rooms: Rooms;
-  readonly feeds: Feeds;
-  readonly identities: Identities;
+  readonly sharedWatches: SharedWatches;
+  readonly loginMonitor: LoginMonitor;
   readonly draining: boolean;
   /** A request that could not be answered at once began, or ended. */
   countOpen(change: 1 | -1, bytes: number): void;
@@ -56,9 +56,9 @@ export class Link implements Caller, Member {
   readonly id: string;
   request: Upgrade;
   state: 'here' | 'moved' | 'ended' = 'here';
-  line: Line | undefined;
+  socket: LinkSocket | undefined;
   store: LinkStore | undefined;
-  seats: Map<string, JoinOptions> | undefined;
+  memberships: Map<string, JoinOptions> | undefined;
   watches: LinkWatches | undefined;
   userId: string | undefined;
   secret = '';
@@ -118,7 +118,7 @@ export class Link implements Caller, Member {
   changeUser(identity: Identity | undefined, reason: AuthReason = 'request'): void {
     const earlier = this.userId;
     const earlierUser = this.#identity?.user;
-    if (this.state === 'here') this.#host.identities.move(this, this.#identity?.login, identity?.login);
+    if (this.state === 'here') this.#host.loginMonitor.move(this, this.#identity?.login, identity?.login);
     this.#identity = identity;
     this.#authReason = reason;
     this.userId = identity?.user.id;
@@ -141,12 +141,12 @@ export class Link implements Caller, Member {
 
   /** Set while a write that may concern the user is being looked into. Requests wait for it. */
   get userPending(): Promise<unknown> | undefined {
-    return this.#identity && this.#host.identities.pending(this.#identity.login);
+    return this.#identity && this.#host.loginMonitor.pending(this.#identity.login);
   }
 
   condition(path: string, decided: (verdict: Verdict) => void): Condition | undefined {
     try {
-      return new RoomCondition(this.#host.feeds, this, path, decided);
+      return new RoomCondition(this.#host.sharedWatches, this, path, decided);
     } catch (error) {
       this.#host.runtime.log.error({ err: error }, 'A client was not put in a room');
       return undefined;
@@ -155,24 +155,24 @@ export class Link implements Caller, Member {
 
   push(json: string): void {
     if (this.state === 'moved') this.#host.relay({ link: this.id, push: json });
-    else if (this.state === 'here') this.deliver(keep(`{"data":${json}}`, this.#host.runtime.clock.now()));
+    else if (this.state === 'here') this.deliver(encodePush(`{"data":${json}}`, this.#host.runtime.clock.now()));
   }
 
-  deliver(push: Kept): void {
+  deliver(push: EncodedPush): void {
     this.store?.addPush(push);
-    this.line?.send(push.text);
+    this.socket?.send(push.text);
   }
 
   /** A plain client gets one message for each request, so it is told of no progress. */
   progress(seq: number, json: string): void {
     if (this.state === 'moved') this.#host.relay({ link: this.id, progress: [seq, json] });
-    else if (this.store) this.line?.send(`{"seq":${seq},"progress":${json}}`);
+    else if (this.store) this.socket?.send(`{"seq":${seq},"progress":${json}}`);
   }
 
   /** `userId` is whom the guards let in. If someone else has signed in since, the room is not theirs. */
-  join(room: string, seat: JoinOptions, userId: string | null): void {
-    if (this.state === 'moved') this.#host.relay({ link: this.id, join: [room, seat, userId] });
-    else if (userId === (this.userId ?? null)) this.#host.rooms.join(this, room, seat);
+  join(room: string, options: JoinOptions, userId: string | null): void {
+    if (this.state === 'moved') this.#host.relay({ link: this.id, join: [room, options, userId] });
+    else if (userId === (this.userId ?? null)) this.#host.rooms.join(this, room, options);
   }
 
   leave(room: string): void {
@@ -185,16 +185,16 @@ export class Link implements Caller, Member {
     this.watches.start(message, withinRate);
   }
 
-  loseLine(): void {
-    this.line = undefined;
+  loseSocket(): void {
+    this.socket = undefined;
     this.watches?.stopAll();
-    this.#host.runtime.turns.resume(this);
+    this.#host.runtime.scheduler.resume(this);
   }
 
   /** Stops the link's timers and reads, as it ends or leaves for another node. */
   stop(state: 'moved' | 'ended'): void {
     this.state = state;
-    this.#host.identities.move(this, this.#identity?.login, undefined);
+    this.#host.loginMonitor.move(this, this.#identity?.login, undefined);
     this.expiry?.close();
     this.#signOut?.close();
     this.#requests?.end();
@@ -206,7 +206,7 @@ export class Link implements Caller, Member {
   }
 
   #sendAuth(): void {
-    if (this.store) this.line?.send(this.#host.runtime.serialise({ auth: this.auth }) as string);
+    if (this.store) this.socket?.send(this.#host.runtime.serialise({ auth: this.auth }) as string);
   }
 
   #watchExpiry(): void {

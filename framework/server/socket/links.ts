@@ -1,20 +1,20 @@
 import { EventEmitter, once } from 'node:events';
 import type { Limits } from '../../base/settings/schema.ts';
-import type { Feeds } from '../../features/live/feeds.ts';
-import type { Identities } from '../../features/live/identities.ts';
+import type { LoginMonitor } from '../../features/live/login-monitor.ts';
 import type { Rooms } from '../../features/live/rooms.ts';
+import type { SharedWatches } from '../../features/live/shared-watches.ts';
 import type { Runtime } from '../../router/caller.ts';
-import type { Line, Link, LinkHost, Relayed } from './link.ts';
+import type { Link, LinkHost, LinkSocket, Relayed } from './link.ts';
 
-export type LinkParts = Pick<LinkHost, 'runtime' | 'rooms' | 'feeds' | 'identities'>;
+export type LinkParts = Pick<LinkHost, 'runtime' | 'rooms' | 'sharedWatches' | 'loginMonitor'>;
 
 /** The links of one node, with or without a socket. */
 export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] }> implements LinkHost {
   readonly runtime: Runtime;
   readonly limits: Limits;
   readonly rooms: Rooms;
-  readonly feeds: Feeds;
-  readonly identities: Identities;
+  readonly sharedWatches: SharedWatches;
+  readonly loginMonitor: LoginMonitor;
   /** The links that can be resumed. */
   readonly bySecret = new Map<string, Link>();
   /** The links without a socket, longest gone first. */
@@ -22,13 +22,13 @@ export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] 
   draining = false;
   openRequests = 0;
 
-  constructor({ runtime, rooms, feeds, identities }: LinkParts) {
+  constructor({ runtime, rooms, sharedWatches, loginMonitor }: LinkParts) {
     super();
     this.runtime = runtime;
     this.limits = runtime.services.settings.limits;
     this.rooms = rooms;
-    this.feeds = feeds;
-    this.identities = identities;
+    this.sharedWatches = sharedWatches;
+    this.loginMonitor = loginMonitor;
   }
 
   /** Every link is a member of the rooms' registry, so that one serves for both. */
@@ -42,18 +42,18 @@ export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] 
   }
 
   /** Puts a link on a socket, in place of any that it had. */
-  attach(link: Link, line: Line): void {
+  attach(link: Link, socket: LinkSocket): void {
     this.#release(link);
     this.absent.delete(link);
     link.expiry?.close();
     link.expiry = undefined;
-    link.request = line.request;
-    link.line = line;
-    line.link = link;
+    link.request = socket.request;
+    link.socket = socket;
+    socket.link = link;
   }
 
   dropped(link: Link, forGood: boolean): void {
-    link.loseLine();
+    link.loseSocket();
     if (forGood || !link.store) return this.remove(link, 'ended');
     this.absent.add(link);
     this.rooms.absent(link);
@@ -74,7 +74,7 @@ export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] 
   /** Frees what a connected client has left unacknowledged for as long as an absent one could. */
   sweep(): void {
     const now = this.runtime.clock.now();
-    for (const link of this.bySecret.values()) if (link.line) link.store?.age(now, this.limits.linkLifetime);
+    for (const link of this.bySecret.values()) if (link.socket) link.store?.age(now, this.limits.linkLifetime);
   }
 
   countOpen(change: 1 | -1, bytes: number): void {
@@ -90,16 +90,16 @@ export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] 
   /** Asks linked clients to send no more, and resolves once every request has its reply. */
   async drain(): Promise<void> {
     this.draining = true;
-    for (const link of this.bySecret.values()) link.line?.send('{"drain":true}');
+    for (const link of this.bySecret.values()) link.socket?.send('{"drain":true}');
     if (this.openRequests > 0) await once(this, 'idle');
   }
 
   /** Takes a link off its socket, which may be half open and would otherwise linger until a heartbeat. */
   #release(link: Link): void {
-    const { line } = link;
-    if (!line) return;
-    line.link = undefined;
-    link.loseLine();
-    line.close('superseded');
+    const { socket } = link;
+    if (!socket) return;
+    socket.link = undefined;
+    link.loseSocket();
+    socket.close('superseded');
   }
 }

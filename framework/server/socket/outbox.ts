@@ -18,12 +18,12 @@ export class Outbox {
   #drainWaiters: (() => void)[] | undefined;
   readonly #socket: Duplex;
   readonly #owner: OutboxOwner;
-  readonly #postman: Postman;
+  readonly #flusher: OutboxFlusher;
 
-  constructor(socket: Duplex, owner: OutboxOwner, postman: Postman) {
+  constructor(socket: Duplex, owner: OutboxOwner, flusher: OutboxFlusher) {
     this.#socket = socket;
     this.#owner = owner;
-    this.#postman = postman;
+    this.#flusher = flusher;
   }
 
   get unsentBytes(): number {
@@ -33,7 +33,7 @@ export class Outbox {
   add(text: string): void {
     if (this.#messages === undefined) {
       this.#messages = [text];
-      this.#postman.visit(this);
+      this.#flusher.schedule(this);
     } else {
       this.#messages.push(text);
     }
@@ -62,13 +62,13 @@ export class Outbox {
     this.#messages = undefined;
     this.#length = 0;
     if (messages === undefined || !this.#owner.isOpen) return;
-    this.#socket.write(this.#postman.framesFor(messages, this.batches));
-    if (this.#socket.writableLength > this.#postman.maxUnsentBytes) this.#owner.overflowed();
+    this.#socket.write(this.#flusher.framesFor(messages, this.batches));
+    if (this.#socket.writableLength > this.#flusher.maxUnsentBytes) this.#owner.overflowed();
   }
 }
 
 /** Empties the outboxes of a server at the end of each turn. */
-export class Postman {
+export class OutboxFlusher {
   readonly maxUnsentBytes: number;
   #round: Outbox[] = [];
   #last: { messages: string[]; batches: boolean; frames: Buffer } | undefined;
@@ -77,7 +77,7 @@ export class Postman {
     this.maxUnsentBytes = maxUnsentBytes;
   }
 
-  visit(outbox: Outbox): void {
+  schedule(outbox: Outbox): void {
     if (this.#round.push(outbox) === 1) setImmediate(this.#deliver);
   }
 

@@ -1,22 +1,22 @@
-import type { Line, Link, LinkHost } from './link.ts';
+import type { Link, LinkHost, LinkSocket } from './link.ts';
 
 /** How many replies wait for room on each socket. */
-const held = new WeakMap<Line, number>();
+const held = new WeakMap<LinkSocket, number>();
 
 /** While a client is behind with its reading, the replies of its running reads wait, and no more reads start. */
-export function sendWhenThereIsRoom(link: Link, line: Line, text: string, host: LinkHost): void {
+export function sendWhenThereIsRoom(link: Link, socket: LinkSocket, text: string, host: LinkHost): void {
   const { limits, runtime } = host;
-  const unsent = line.outbox.unsentBytes;
-  if (unsent === 0 || unsent + text.length <= limits.maxUnsentBytes / 4) return line.send(text);
-  const count = held.get(line) ?? 0;
+  const unsent = socket.outbox.unsentBytes;
+  if (unsent === 0 || unsent + text.length <= limits.maxUnsentBytes / 4) return socket.send(text);
+  const count = held.get(socket) ?? 0;
   // Reads that take no turn could pile up here without end. Sent, they close the socket as a slow reader's.
-  if (count >= 2 * limits.maxRunning) return line.send(text);
-  held.set(line, count + 1);
-  runtime.turns.pause(link);
-  line.outbox.whenDrained(() => {
-    held.set(line, (held.get(line) as number) - 1);
-    if (link.line !== line) return;
-    sendWhenThereIsRoom(link, line, text, host);
-    if (held.get(line) === 0) runtime.turns.resume(link);
+  if (count >= 2 * limits.maxRunning) return socket.send(text);
+  held.set(socket, count + 1);
+  runtime.scheduler.pause(link);
+  socket.outbox.whenDrained(() => {
+    held.set(socket, (held.get(socket) as number) - 1);
+    if (link.socket !== socket) return;
+    sendWhenThereIsRoom(link, socket, text, host);
+    if (held.get(socket) === 0) runtime.scheduler.resume(link);
   });
 }

@@ -12,14 +12,14 @@ import { SOCKET_PATH } from '../../protocol/messages.ts';
 import type { Identify, Identity } from '../../router/caller.ts';
 import { overloaded } from '../../router/capacity.ts';
 import { checkOrigin, identifyBearer, isOwnPage } from '../../router/credentials.ts';
-import { failure } from '../../router/failures.ts';
+import { errorFromThrown } from '../../router/errors.ts';
 import type { Connections } from '../connections.ts';
 import { Connection } from './connection.ts';
-import { Greeter } from './greeter.ts';
 import { Handover } from './handover.ts';
+import { Handshake } from './handshake.ts';
 import { type LinkParts, Links } from './links.ts';
 import { keepUpgrade } from './message-request.ts';
-import { Postman } from './outbox.ts';
+import { OutboxFlusher } from './outbox.ts';
 import { refuseUpgrade } from './upgrade.ts';
 import { ServerWebSocket } from './web-socket.ts';
 
@@ -58,8 +58,8 @@ export class SocketServer {
   readonly connections = new Set<Connection>();
   readonly #options: SocketOptions;
   readonly #handover: Handover;
-  readonly #greeter: Greeter;
-  readonly #postman: Postman;
+  readonly #handshake: Handshake;
+  readonly #flusher: OutboxFlusher;
   readonly #webSockets: WebSocketServer;
   readonly #heartbeat: Timer;
   readonly #events = new EventEmitter();
@@ -70,8 +70,8 @@ export class SocketServer {
     this.#options = options;
     this.links = new Links(options);
     this.#handover = new Handover(this.links, cluster, identify);
-    this.#greeter = new Greeter(this.links, this.#handover, identify);
-    this.#postman = new Postman(settings.limits.maxUnsentBytes);
+    this.#handshake = new Handshake(this.links, this.#handover, identify);
+    this.#flusher = new OutboxFlusher(settings.limits.maxUnsentBytes);
     this.#webSockets = new WebSocketServer({
       noServer: true,
       clientTracking: false,
@@ -170,16 +170,16 @@ export class SocketServer {
     try {
       identity = await this.#authorise(request);
     } catch (error) {
-      return refuseUpgrade(socket, failure(this.#options.runtime, error, SOCKET_PATH));
+      return refuseUpgrade(socket, errorFromThrown(this.#options.runtime, error, SOCKET_PATH));
     }
     socket.off('error', ignore);
     this.#webSockets.handleUpgrade(request, socket, head, (webSocket) => {
       const id = randomBytes(12).toString('base64url');
       const sockets = { webSocket, socket, request: keepUpgrade(request), onClosed: this.#forget };
-      const connection = new Connection(sockets, this.#greeter, this.#postman);
+      const connection = new Connection(sockets, this.#handshake, this.#flusher);
       (webSocket as ServerWebSocket).connection = connection;
       this.connections.add(connection);
-      this.#greeter.open(connection, id, identity);
+      this.#handshake.open(connection, id, identity);
     });
   }
 

@@ -8,7 +8,7 @@ import type { Dependent } from './recording.ts';
 const RETRY_AFTER = 500;
 
 /** A link that is signed in. */
-export interface Holder {
+export interface SignedInLink {
   readonly identity: Identity | undefined;
   /** Whether its client can be sent a new token. */
   readonly isRenewable: boolean;
@@ -32,18 +32,18 @@ function waiting(): Waiting {
 }
 
 /** One login that is in use here, and the links that it signs in. */
-class Followed implements Dependent {
+class MonitoredLogin implements Dependent {
   readonly name = 'sparkgap identity';
   readonly isRoute = false;
-  holders: readonly Holder[] = [];
-  readonly #owner: Identities;
+  links: readonly SignedInLink[] = [];
+  readonly #owner: LoginMonitor;
   #state: 'current' | 'checking' | 'stale' = 'current';
   #timer: Timer | undefined;
   /** Set where a write has called for the next look-up, or for the one under way. */
   #forNext: Waiting | undefined;
   #forRunning: Waiting | undefined;
 
-  constructor(owner: Identities) {
+  constructor(owner: LoginMonitor) {
     this.#owner = owner;
   }
 
@@ -78,7 +78,7 @@ class Followed implements Dependent {
     const { dependencies, runtime } = this.#owner;
     this.#timer?.close();
     // Reading a link's identity signs it out if it has expired, which takes it from the holders.
-    const [held] = this.holders.flatMap(({ identity }) => identity ?? []);
+    const [held] = this.links.flatMap(({ identity }) => identity ?? []);
     if (!held) return;
     this.#forRunning = this.#forNext;
     this.#forNext = undefined;
@@ -97,17 +97,17 @@ class Followed implements Dependent {
     const { clock, services } = this.#owner.runtime;
     const lifetime = services.settings.tokenSeconds * 1000;
     this.#owner.dependencies.end(this);
-    for (const holder of this.holders) {
-      const held = holder.identity;
+    for (const link of this.links) {
+      const held = link.identity;
       if (!held) continue;
       if (!fresh) {
-        holder.changeUser(undefined, 'revoked');
+        link.changeUser(undefined, 'revoked');
         continue;
       }
       const isDue =
-        holder.isRenewable && held.expiresAt - clock.now() <= lifetime / 2 && held.expiresAt < fresh.expiresAt;
+        link.isRenewable && held.expiresAt - clock.now() <= lifetime / 2 && held.expiresAt < fresh.expiresAt;
       const hasChanged = !isDeepStrictEqual(contentOf(held.user), contentOf(fresh.user));
-      holder.refreshUser({ ...(isDue ? fresh : held), user: fresh.user }, hasChanged);
+      link.refreshUser({ ...(isDue ? fresh : held), user: fresh.user }, hasChanged);
     }
     // A token is renewed from half its life on, so a look every third of it is always in time.
     this.#again(Math.min(lifetime / 3, (fresh?.expiresAt ?? 0) - clock.now()));
@@ -119,7 +119,7 @@ class Followed implements Dependent {
     this.#state = 'current';
     this.#forRunning?.release();
     this.#forRunning = undefined;
-    if (this.holders.length === 0) return;
+    if (this.links.length === 0) return;
     if (wasOvertaken) this.checkSoon();
     else this.#timer = this.#owner.runtime.clock.after(wait, () => this.checkSoon());
   }
@@ -138,10 +138,10 @@ function contentOf(user: object): unknown {
  * route: a write on any node to what the look-up read repeats it, and the link gets the new user, or is signed out.
  * It is also repeated often enough to renew the token before that expires.
  */
-export class Identities {
+export class LoginMonitor {
   readonly runtime: Runtime;
   readonly dependencies: Dependencies;
-  readonly #byLogin = new Map<string, Followed>();
+  readonly #byLogin = new Map<string, MonitoredLogin>();
 
   constructor(runtime: Runtime, dependencies: Dependencies) {
     this.runtime = runtime;
@@ -150,24 +150,24 @@ export class Identities {
 
   /** What a login's next request must wait for, to meet its user as the writes heard so far have left it. */
   pending(login: string): Promise<unknown> | undefined {
-    const followed = this.#byLogin.get(login);
-    return followed && (this.dependencies.pendingFor(followed)?.then(() => followed.pending) ?? followed.pending);
+    const monitored = this.#byLogin.get(login);
+    return monitored && (this.dependencies.pendingFor(monitored)?.then(() => monitored.pending) ?? monitored.pending);
   }
 
   /** A link's login has changed from one to the other. Either may be none. */
-  move(holder: Holder, from: string | undefined, to: string | undefined): void {
+  move(link: SignedInLink, from: string | undefined, to: string | undefined): void {
     if (from === to) return;
     const left = from === undefined ? undefined : this.#byLogin.get(from);
-    if (left) left.holders = left.holders.filter((other) => other !== holder);
-    if (left?.holders.length === 0) {
+    if (left) left.links = left.links.filter((other) => other !== link);
+    if (left?.links.length === 0) {
       this.#byLogin.delete(from as string);
       left.stop();
     }
     if (to === undefined) return;
-    const followed = this.#byLogin.get(to) ?? new Followed(this);
-    this.#byLogin.set(to, followed);
-    followed.holders = followed.holders.concat(holder);
+    const monitored = this.#byLogin.get(to) ?? new MonitoredLogin(this);
+    this.#byLogin.set(to, monitored);
+    monitored.links = monitored.links.concat(link);
     // The holder's own look-up was not recorded, and a write may have landed since.
-    followed.checkSoon();
+    monitored.checkSoon();
   }
 }

@@ -3,6 +3,7 @@ import { withoutSecretsOf } from '../base/log.ts';
 import { type ErrorCode, RequestError } from '../protocol/errors.ts';
 import { isRecord } from '../protocol/inspect.ts';
 import type { Runtime } from './caller.ts';
+import type { Outcome } from './outcome.ts';
 
 const BY_STATUS: Record<number, [ErrorCode, string]> = {
   401: ['unauthorized', 'Sign in first'],
@@ -19,8 +20,12 @@ function defaultsFor(status: number): [ErrorCode, string] {
   return BY_STATUS[status] ?? (status >= 500 ? ['internal', 'Internal error'] : ['bad_request', 'Bad request']);
 }
 
+export function errorOutcome(runtime: Runtime, error: RequestError): Outcome {
+  return { status: error.status, failed: true, json: runtime.serialise(error.toJSON()) };
+}
+
 /** The error for `spark.error(data)`. A string is its message; an object may name its code, message and fields. */
-export function refusal(runtime: Runtime, given: unknown, chosenStatus: number | undefined): RequestError {
+export function errorFromSpark(runtime: Runtime, given: unknown, chosenStatus: number | undefined): RequestError {
   const known = given instanceof RequestError ? given : runtime.translate(given);
   if (known) {
     const { code, message, ...details } = known.toJSON();
@@ -39,7 +44,7 @@ export function refusal(runtime: Runtime, given: unknown, chosenStatus: number |
 }
 
 /** The error for something thrown. What is not the client's doing is logged, and is a bare 500 in production. */
-export function failure(
+export function errorFromThrown(
   runtime: Runtime,
   thrown: unknown,
   route: string,

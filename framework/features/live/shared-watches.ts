@@ -1,14 +1,14 @@
 import type { Runtime } from '../../router/caller.ts';
 import type { Dependencies } from './dependencies.ts';
-import { Feed, type FeedHost, type Subject, type Watcher } from './feed.ts';
+import { SharedWatch, type Watcher, type WatchHost, type WatchTarget } from './shared-watch.ts';
 import { WatchMemory } from './watch-memory.ts';
 
 /** The feeds of one node that any watcher may share, by their question. */
-export class Feeds implements FeedHost {
+export class SharedWatches implements WatchHost {
   readonly runtime: Runtime;
   readonly dependencies: Dependencies;
   readonly memory = new WatchMemory();
-  readonly #shared = new Map<string, Feed>();
+  readonly #shared = new Map<string, SharedWatch>();
   #count = 0;
 
   constructor(runtime: Runtime, dependencies: Dependencies) {
@@ -16,17 +16,17 @@ export class Feeds implements FeedHost {
     this.dependencies = dependencies;
   }
 
-  watch(subject: Subject, watcher: Watcher): void {
-    const feed = this.#shared.get(subject.key) ?? new Feed(subject, this);
-    this.#shared.set(subject.key, feed);
-    feed.add(watcher);
+  watch(target: WatchTarget, watcher: Watcher): void {
+    const shared = this.#shared.get(target.key) ?? new SharedWatch(target, this);
+    this.#shared.set(target.key, shared);
+    shared.add(watcher);
   }
 
   nextId(): number {
     return this.#count++;
   }
 
-  unlist(feed: Feed): void {
-    if (this.#shared.get(feed.subject.key) === feed) this.#shared.delete(feed.subject.key);
+  unlist(shared: SharedWatch): void {
+    if (this.#shared.get(shared.target.key) === shared) this.#shared.delete(shared.target.key);
   }
 }

@@ -4,8 +4,8 @@ import type { CollectionTraits, Traits } from './collection-traits.ts';
 
 /** A document counts as about to expire this long before it is due, which allows for the database's clock to differ. */
 const AHEAD = 60_000;
-const LOOK_WHEN_DUE = 1000;
-const LOOK_OTHERWISE = 30_000;
+const POLL_WHEN_DUE = 1000;
+const POLL_OTHERWISE = 30_000;
 
 export interface ExpiryHost {
   readonly clock: Clock;
@@ -19,12 +19,12 @@ export interface ExpiryHost {
  * Notices that a collection's TTL indexes have removed documents, which the database does unasked and unannounced.
  * It keeps an eye on the document that is next to go: a sweep that takes any document takes that one.
  */
-export class ExpiryFollower {
+export class ExpiryPoller {
   readonly #collection: mongoose.mongo.Collection;
   readonly #host: ExpiryHost;
   /** By the field of each index, the id of its next document, if that is about to expire. */
   readonly #next = new Map<string, string | undefined>();
-  #state: 'idle' | 'looking' | 'again' | 'stopped' = 'idle';
+  #state: 'idle' | 'polling' | 'again' | 'stopped' = 'idle';
   #timer: Timer | undefined;
 
   constructor(collection: mongoose.mongo.Collection, host: ExpiryHost) {
@@ -33,9 +33,9 @@ export class ExpiryFollower {
   }
 
   /** Call at first, and after a write, which may have brought a document that expires sooner. */
-  look(): void {
-    if (this.#state === 'looking') this.#state = 'again';
-    if (this.#state === 'idle') void this.#look();
+  poll(): void {
+    if (this.#state === 'polling') this.#state = 'again';
+    if (this.#state === 'idle') void this.#poll();
   }
 
   stop(): void {
@@ -43,21 +43,21 @@ export class ExpiryFollower {
     this.#timer?.close();
   }
 
-  async #look(): Promise<void> {
+  async #poll(): Promise<void> {
     const { namespace } = this.#collection;
-    this.#state = 'looking';
+    this.#state = 'polling';
     this.#timer?.close();
     const { expiring } = await this.#host.traits.of(this.#collection);
     // If the database cannot be asked, the next look compares with the last that succeeded.
     const moved = await Promise.all(expiring.map((index) => this.#hasMoved(index).catch(() => false)));
-    const state = this.#state as 'looking' | 'again' | 'stopped';
+    const state = this.#state as 'polling' | 'again' | 'stopped';
     if (state === 'stopped') return;
     this.#state = 'idle';
     if (moved.includes(true)) this.#host.expired(namespace);
-    if (state === 'again') return this.look();
+    if (state === 'again') return this.poll();
     const isDue = expiring.some(({ field }) => this.#next.get(field) !== undefined);
-    this.#timer = this.#host.clock.after(isDue ? LOOK_WHEN_DUE : LOOK_OTHERWISE, () => {
-      if (this.#host.isWatched(namespace)) this.look();
+    this.#timer = this.#host.clock.after(isDue ? POLL_WHEN_DUE : POLL_OTHERWISE, () => {
+      if (this.#host.isWatched(namespace)) this.poll();
     });
   }
 

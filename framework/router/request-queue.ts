@@ -1,11 +1,11 @@
-/** What the lane needs of a request. */
+/** What the queue needs of a request. */
 export interface Task {
   readonly route: { readonly ordered: boolean; readonly changesUser: boolean };
   readonly state: 'waiting' | 'running' | 'settled';
   start(): void;
 }
 
-export interface LaneOwner {
+export interface QueueOwner {
   /** Nothing that was sent earlier holds the task back any more. */
   begin(task: Task): void;
 }
@@ -14,33 +14,34 @@ export interface LaneOwner {
  * The order in which one client's requests run. Writes run one at a time, as they came. Anything else is let
  * through at once, unless a change of user came before it and is not yet done: then it follows right after that change.
  */
-export class Lane {
-  readonly #owner: LaneOwner;
+export class RequestQueue {
+  readonly #owner: QueueOwner;
   #running: Task | undefined;
-  /** The writes that wait, in order, each with the unordered requests that it holds back. */
+  /** The writes that wait, in order, each with the unordered requests that must wait for it. */
   #waiting: Map<Task, Task[] | undefined> | undefined;
-  #heldByRunning: Task[] | undefined;
-  /** The list of the latest change of user that is not yet done. */
-  #held: Task[] | undefined;
+  /** The unordered requests that wait for the running write. */
+  #afterRunning: Task[] | undefined;
+  /** The unordered requests that wait for the latest sign-in or sign-out, until that is done. */
+  #waitingForSignIn: Task[] | undefined;
   #advancing = false;
 
-  constructor(owner: LaneOwner = { begin: (task) => task.start() }) {
+  constructor(owner: QueueOwner = { begin: (task) => task.start() }) {
     this.#owner = owner;
   }
 
   add(task: Task): void {
     if (!task.route.ordered) {
-      if (this.#held) this.#held.push(task);
+      if (this.#waitingForSignIn) this.#waitingForSignIn.push(task);
       else this.#owner.begin(task);
       return;
     }
-    const held = task.route.changesUser ? [] : undefined;
-    if (held) this.#held = held;
+    const followers = task.route.changesUser ? [] : undefined;
+    if (followers) this.#waitingForSignIn = followers;
     if (this.#running || this.#advancing) {
       this.#waiting ??= new Map();
-      this.#waiting.set(task, held);
+      this.#waiting.set(task, followers);
     } else {
-      this.#run(task, held);
+      this.#run(task, followers);
     }
   }
 
@@ -48,15 +49,16 @@ export class Lane {
   done(task: Task): void {
     if (task === this.#running) {
       this.#running = undefined;
-      if (this.#heldByRunning || this.#waiting?.size) this.#advance();
+      if (this.#afterRunning || this.#waiting?.size) this.#advance();
     } else if (!task.route.changesUser) {
-      // A change of user keeps its place even so: what it holds must still wait for any change before it.
+      // A cancelled write leaves the queue. A cancelled sign-in stays, because the requests that wait for it must
+      // still wait for any earlier sign-in.
       this.#waiting?.delete(task);
     }
   }
 
-  #run(task: Task, held: Task[] | undefined): void {
-    this.#heldByRunning = held;
+  #run(task: Task, followers: Task[] | undefined): void {
+    this.#afterRunning = followers;
     if (task.state === 'settled') return;
     this.#running = task;
     this.#owner.begin(task);
@@ -67,9 +69,9 @@ export class Lane {
     if (this.#advancing) return;
     this.#advancing = true;
     this.#release();
-    for (const [task, held] of this.#waiting ?? []) {
+    for (const [task, followers] of this.#waiting ?? []) {
       this.#waiting?.delete(task);
-      this.#run(task, held);
+      this.#run(task, followers);
       if (this.#running) break;
       this.#release();
     }
@@ -77,10 +79,10 @@ export class Lane {
   }
 
   #release(): void {
-    const held = this.#heldByRunning;
-    if (!held) return;
-    this.#heldByRunning = undefined;
-    if (this.#held === held) this.#held = undefined;
-    for (const task of held) if (task.state === 'waiting') this.#owner.begin(task);
+    const followers = this.#afterRunning;
+    if (!followers) return;
+    this.#afterRunning = undefined;
+    if (this.#waitingForSignIn === followers) this.#waitingForSignIn = undefined;
+    for (const task of followers) if (task.state === 'waiting') this.#owner.begin(task);
   }
 }

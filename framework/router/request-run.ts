@@ -2,37 +2,23 @@ import type { Timer } from '../base/clock.ts';
 import { RequestError } from '../protocol/errors.ts';
 import type { RouteCall } from '../protocol/messages.ts';
 import type { Caller, Runtime } from './caller.ts';
-import { type Run, runChain } from './chain.ts';
-import { failure, refusal } from './failures.ts';
+import { type ChainRun, runChain } from './chain.ts';
+import { errorFromSpark, errorFromThrown, errorOutcome } from './errors.ts';
+import type { Outcome } from './outcome.ts';
 import { trim } from './output.ts';
 import type { Route } from './route.ts';
 import type { Match } from './route-table.ts';
-import { MessageSpark, RoutedMessage } from './spark.ts';
-import type { Turn } from './turns.ts';
+import type { Slot } from './scheduler.ts';
+import { type Incoming, MessageSpark, RoutedMessage, type SparkHost } from './spark.ts';
 import type { Message, Spark, Step } from './types.ts';
 
-/** How a request ended. `json` is the data of a response, or the body of an error. */
-export interface Outcome {
-  readonly status: number;
-  readonly failed: boolean;
-  readonly json: string | undefined;
-}
-
-export interface Recipient {
-  /** Called exactly once for each exchange. */
-  settled(exchange: Exchange, outcome: Outcome): void;
-}
-
-export interface Incoming extends RouteCall {
-  seq: number;
-}
-
-export function failedWith(runtime: Runtime, error: RequestError): Outcome {
-  return { status: error.status, failed: true, json: runtime.serialise(error.toJSON()) };
+export interface RunListener {
+  /** Called exactly once for each run. */
+  settled(run: RequestRun, outcome: Outcome): void;
 }
 
 /** One request from its arrival to its one reply. All that belongs to a single message lives here. */
-export class Exchange implements Run {
+export class RequestRun implements ChainRun, SparkHost {
   readonly runtime: Runtime;
   readonly caller: Caller;
   readonly seq: number;
@@ -43,16 +29,16 @@ export class Exchange implements Run {
   state: 'waiting' | 'running' | 'settled' = 'waiting';
   /** Set by `spark.status`. */
   status: number | undefined;
-  readonly #recipient: Recipient;
+  readonly #listener: RunListener;
   readonly #output: RouteCall['output'];
   readonly #startedAt = performance.now();
   /** What the request counts for against the node's capacity. */
   bytes = 0;
-  #turn: Turn | undefined;
+  #slot: Slot | undefined;
   #deadline: Timer | undefined;
   #abort: AbortController | undefined;
 
-  constructor(runtime: Runtime, caller: Caller, recipient: Recipient, incoming: Incoming, match: Match) {
+  constructor(runtime: Runtime, caller: Caller, listener: RunListener, incoming: Incoming, match: Match) {
     this.runtime = runtime;
     this.caller = caller;
     this.seq = incoming.seq;
@@ -60,7 +46,7 @@ export class Exchange implements Run {
     this.chain = match.chain;
     this.spark = new MessageSpark(this);
     this.message = new RoutedMessage(this, incoming, match.params);
-    this.#recipient = recipient;
+    this.#listener = listener;
     this.#output = incoming.output;
   }
 
@@ -79,20 +65,20 @@ export class Exchange implements Run {
     runChain(this);
   }
 
-  /** Starts when it is the turn of `caller`, and frees that turn when the chain has stopped. */
-  startInTurn(caller: unknown): void {
+  /** Starts when the scheduler gives `caller` a slot, and frees the slot when the chain has stopped. */
+  schedule(caller: unknown): void {
     if (this.route.concurrent) return this.start();
-    const turn = this.runtime.turns.take(caller, (own) => this.startWith(own));
-    if (this.state === 'waiting') this.#turn = turn;
+    const slot = this.runtime.scheduler.take(caller, (own) => this.startWith(own));
+    if (this.state === 'waiting') this.#slot = slot;
   }
 
-  startWith(turn: Turn | undefined): void {
-    this.#turn = turn;
+  startWith(slot: Slot | undefined): void {
+    this.#slot = slot;
     this.start();
   }
 
-  /** Call once the request has had its chance to finish at once: most do, and need no timer. */
-  watchDeadline(): void {
+  /** Call after starting the request. A request that was answered synchronously needs no timer. */
+  startDeadline(): void {
     if (this.state === 'settled') return;
     this.#deadline = this.runtime.clock.after(this.timeout, () => {
       const error = new RequestError('timeout', `${this.message.route} was not answered in ${this.timeout} ms`, {
@@ -107,11 +93,12 @@ export class Exchange implements Run {
   cancel(): void {
     if (this.state === 'settled') return;
     const error = new RequestError('aborted', 'The request was aborted');
-    // The query under way goes on. If that freed the turn, asking and cancelling would start any number of them.
-    const busy = this.state === 'running' && this.route.read ? this.#turn : undefined;
-    if (busy) this.#turn = undefined;
+    // A cancelled read's query goes on in the database, so the read keeps its slot until its chain stops. Otherwise a
+    // client could start any number of queries by asking and cancelling.
+    const busy = this.state === 'running' && this.route.read ? this.#slot : undefined;
+    if (busy) this.#slot = undefined;
     if (this.state === 'waiting' || this.route.read) this.fail(error);
-    if (busy) this.#turn = busy;
+    if (busy) this.#slot = busy;
     busy?.endWithin(this.timeout);
     this.#signalAbort(error);
   }
@@ -119,13 +106,13 @@ export class Exchange implements Run {
   mayContinue(): boolean {
     if (this.state !== 'settled' && this.#abort?.signal.aborted) this.fail(this.#abort.signal.reason);
     if (this.state !== 'settled') return true;
-    this.#turn?.end();
+    this.#slot?.end();
     return false;
   }
 
   conclude(value: unknown): void {
     if (this.state !== 'settled') this.respond(value);
-    else this.#turn?.end();
+    else this.#slot?.end();
   }
 
   respond(data: unknown): void {
@@ -144,26 +131,28 @@ export class Exchange implements Run {
 
   refuse(data: unknown): void {
     if (this.#isAnswered()) return;
-    this.fail(refusal(this.runtime, data, this.status !== undefined && this.status >= 400 ? this.status : undefined));
+    this.fail(
+      errorFromSpark(this.runtime, data, this.status !== undefined && this.status >= 400 ? this.status : undefined),
+    );
   }
 
   fail(thrown: unknown): void {
     const reason: unknown = this.#abort?.signal.reason;
-    const error = failure(
+    const error = errorFromThrown(
       this.runtime,
       causedBy(thrown, reason) ? reason : thrown,
       this.route.pattern.text,
       this.message.data,
       this.#id,
     );
-    if (this.state === 'settled') return this.#turn?.end();
+    if (this.state === 'settled') return this.#slot?.end();
     let outcome: Outcome;
     try {
-      outcome = failedWith(this.runtime, error);
+      outcome = errorOutcome(this.runtime, error);
     } catch (unserialisable) {
-      outcome = failedWith(
+      outcome = errorOutcome(
         this.runtime,
-        failure(this.runtime, unserialisable, this.route.pattern.text, undefined, this.#id),
+        errorFromThrown(this.runtime, unserialisable, this.route.pattern.text, undefined, this.#id),
       );
     }
     this.#settle(outcome);
@@ -175,7 +164,7 @@ export class Exchange implements Run {
 
   #isAnswered(): boolean {
     if (this.state !== 'settled') return false;
-    this.#turn?.end();
+    this.#slot?.end();
     if (this.#abort?.signal.aborted) return true;
     this.runtime.log.warn({ route: this.route.pattern.text }, 'A request that already had its reply was sent another');
     return true;
@@ -184,9 +173,9 @@ export class Exchange implements Run {
   #settle(outcome: Outcome): void {
     this.state = 'settled';
     this.#deadline?.close();
-    this.#turn?.end();
+    this.#slot?.end();
     this.runtime.report(this.caller, this.seq, this.route.pattern.text, outcome.status, this.#startedAt);
-    this.#recipient.settled(this, outcome);
+    this.#listener.settled(this, outcome);
   }
 
   #signalAbort(reason: RequestError): void {

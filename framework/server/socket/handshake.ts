@@ -2,12 +2,12 @@ import { randomBytes } from 'node:crypto';
 import { type Hello, PROTOCOL_VERSION, type Resume, type Welcome } from '../../protocol/messages.ts';
 import type { Identify, Identity } from '../../router/caller.ts';
 import type { Handover } from './handover.ts';
-import { type Line, Link } from './link.ts';
+import { Link, type LinkSocket } from './link.ts';
 import { LinkStore } from './link-store.ts';
 import type { Links } from './links.ts';
 
 /** Gives each new socket its link. */
-export class Greeter {
+export class Handshake {
   readonly links: Links;
   readonly #handover: Handover;
   readonly #identify: Identify;
@@ -19,56 +19,56 @@ export class Greeter {
   }
 
   /** Every socket starts with a plain link, since a plain client says nothing before it may be pushed to. */
-  open(line: Line, id: string, identity: Identity | undefined): void {
-    const link = new Link(this.links, id, line.request);
+  open(socket: LinkSocket, id: string, identity: Identity | undefined): void {
+    const link = new Link(this.links, id, socket.request);
     if (identity) link.changeUser(identity);
     this.links.add(link);
-    this.links.attach(link, line);
+    this.links.attach(link, socket);
   }
 
   /** Answers a hello with the link that it asks for, or else with a new one. */
-  greet(line: Line, hello: Hello): void {
-    const plain = line.link as Link;
-    line.link = plain.line = undefined;
+  onHello(socket: LinkSocket, hello: Hello): void {
+    const plain = socket.link as Link;
+    socket.link = plain.socket = undefined;
     this.links.remove(plain, 'ended');
-    this.#answer(line, hello, plain).catch((error: unknown) => {
+    this.#answer(socket, hello, plain).catch((error: unknown) => {
       this.links.runtime.log.error({ err: error }, 'A client could not be greeted');
-      line.close('try_again');
+      socket.close('try_again');
     });
   }
 
-  async #answer(line: Line, { token, resume }: Hello, plain: Link): Promise<void> {
+  async #answer(socket: LinkSocket, { token, resume }: Hello, plain: Link): Promise<void> {
     const { links } = this;
-    if (links.draining) return line.close('shutting_down');
+    if (links.draining) return socket.close('shutting_down');
     if (resume) {
-      const found = links.bySecret.get(resume.secret) ?? (await this.#handover.fetch(resume, line.request));
-      if (typeof found === 'string') return line.close(found);
-      if (found) return this.#resume(found, line, resume);
+      const found = links.bySecret.get(resume.secret) ?? (await this.#handover.fetch(resume, socket.request));
+      if (typeof found === 'string') return socket.close(found);
+      if (found) return this.#resume(found, socket, resume);
     }
     // A browser's token may have run out while its cookie, which came with the upgrade, is still good.
     const identity = (token === undefined ? undefined : await this.#identify(token)) ?? plain.identity;
-    if (links.draining) return line.close('shutting_down');
-    if (!line.isOpen) return;
-    const link = new Link(links, plain.id, line.request);
+    if (links.draining) return socket.close('shutting_down');
+    if (!socket.isOpen) return;
+    const link = new Link(links, plain.id, socket.request);
     link.store = new LinkStore(links.limits.maxStoredBytes);
     link.changeUser(identity, identity || token === undefined ? 'request' : 'expired');
     link.secret = randomBytes(18).toString('base64url');
     links.add(link);
-    this.#welcome(link, line, false);
+    this.#welcome(link, socket, false);
   }
 
-  #resume(link: Link, line: Line, { attempt, open, pushes }: Resume): void {
-    if (this.links.draining || link.state !== 'here' || !line.isOpen) return line.close('try_again');
-    if (attempt <= link.attempt) return line.close('superseded');
+  #resume(link: Link, socket: LinkSocket, { attempt, open, pushes }: Resume): void {
+    if (this.links.draining || link.state !== 'here' || !socket.isOpen) return socket.close('try_again');
+    if (attempt <= link.attempt) return socket.close('superseded');
     link.attempt = attempt;
     const wanted = new Set(open);
     link.requests.keepOnly(wanted);
     link.store?.keepOnly(wanted, pushes);
-    this.#welcome(link, line, true);
-    if (link.line) this.links.rooms.back(link);
+    this.#welcome(link, socket, true);
+    if (link.socket) this.links.rooms.back(link);
   }
 
-  #welcome(link: Link, line: Line, resumed: boolean): void {
+  #welcome(link: Link, socket: LinkSocket, resumed: boolean): void {
     const { runtime, limits } = this.links;
     // Reading `auth` may find the token expired, which can add pushes, so it comes before they are counted.
     const { auth, secret, epoch } = link;
@@ -83,8 +83,8 @@ export class Greeter {
       auth,
       maxFrameBytes: limits.maxFrameBytes,
     };
-    this.links.attach(link, line);
-    line.send(runtime.serialise(welcome) as string);
-    for (const push of store.pushes) line.send(push.text);
+    this.links.attach(link, socket);
+    socket.send(runtime.serialise(welcome) as string);
+    for (const push of store.pushes) socket.send(push.text);
   }
 }

@@ -3,22 +3,23 @@ import { diff } from '../../protocol/diff.ts';
 import type { RouteCall } from '../../protocol/messages.ts';
 import type { Caller, Runtime } from '../../router/caller.ts';
 import { OVERLOADED } from '../../router/capacity.ts';
-import { Exchange, type Outcome, type Recipient } from '../../router/exchange.ts';
+import type { Outcome } from '../../router/outcome.ts';
+import { RequestRun, type RunListener } from '../../router/request-run.ts';
 import type { Match } from '../../router/route-table.ts';
-import type { Turn } from '../../router/turns.ts';
+import type { Slot } from '../../router/scheduler.ts';
 import type { Dependencies } from './dependencies.ts';
 import { ObservedCaller } from './observed-caller.ts';
 import type { Dependent } from './recording.ts';
 import type { WatchMemory } from './watch-memory.ts';
 
 /** After a run, changes gather for this long before the next. */
-const REST = 50;
+const RERUN_DELAY_MS = 50;
 
 /** One watch of one client. */
 export interface Watcher {
   readonly id: number;
   readonly caller: Caller;
-  feed: Feed | undefined;
+  shared: SharedWatch | undefined;
   /**
    * False if it cannot take this now. It then adds itself to its feed again when it can. `size` is the length of the
    * whole value that it will then have.
@@ -29,17 +30,17 @@ export interface Watcher {
 }
 
 /** What all the feeds of a node share. */
-export interface FeedHost {
+export interface WatchHost {
   readonly runtime: Runtime;
   readonly dependencies: Dependencies;
   readonly memory: WatchMemory;
   nextId(): number;
   /** The feed takes no more watchers: it has none left, or its result depends on who asks. */
-  unlist(feed: Feed): void;
+  unlist(shared: SharedWatch): void;
 }
 
 /** What is watched. `key` is the question as JSON, and so is the same for all who ask it. */
-export interface Subject {
+export interface WatchTarget {
   readonly key: string;
   readonly match: Match;
 }
@@ -48,12 +49,12 @@ export interface Subject {
  * One route and input, kept current for its watchers. It runs as any one of them, for as long as the chain never
  * looks at who is asking. A run that does look is for that watcher alone, and the others get feeds of their own.
  */
-export class Feed implements Dependent, Recipient {
-  readonly subject: Subject;
+export class SharedWatch implements Dependent, RunListener {
+  readonly target: WatchTarget;
   readonly isRoute = true;
   isPersonal = false;
   readonly #id: number;
-  readonly #host: FeedHost;
+  readonly #host: WatchHost;
   /** Those who have the value. */
   readonly #served = new Set<Watcher>();
   /** Those who have not, each with the first run whose result is fresh enough for it. */
@@ -63,44 +64,44 @@ export class Feed implements Dependent, Recipient {
   #failure: Outcome | undefined;
   #version = 0;
   #runs = 0;
-  #run: { exchange: Exchange; caller: ObservedCaller; watcher: Watcher } | undefined;
+  #current: { run: RequestRun; caller: ObservedCaller; watcher: Watcher } | undefined;
   /** The places in which the next run waits for a turn. */
-  #queued: Map<Watcher, Turn> | undefined;
+  #queued: Map<Watcher, Slot> | undefined;
   #isStale = true;
-  #rest: Timer | undefined;
+  #delay: Timer | undefined;
 
-  constructor(subject: Subject, host: FeedHost) {
-    this.subject = subject;
+  constructor(target: WatchTarget, host: WatchHost) {
+    this.target = target;
     this.#host = host;
     this.#id = host.nextId();
   }
 
   get name(): string {
-    return this.subject.match.route.pattern.text;
+    return this.target.match.route.pattern.text;
   }
 
   add(watcher: Watcher): void {
-    watcher.feed = this;
+    watcher.shared = this;
     this.#served.delete(watcher);
     this.#waiting.set(watcher, this.#isStale ? this.#runs + 1 : this.#runs);
-    if (!this.#isStale && !this.#run) return this.#serve(watcher);
+    if (!this.#isStale && !this.#current) return this.#serve(watcher);
     this.#runIfDue();
   }
 
   delete(watcher: Watcher): void {
-    watcher.feed = undefined;
+    watcher.shared = undefined;
     this.#served.delete(watcher);
     this.#waiting.delete(watcher);
     this.#queued?.get(watcher)?.end();
     this.#queued?.delete(watcher);
     if (this.#served.size + this.#waiting.size > 0) return;
-    this.#keep(undefined);
+    this.#store(undefined);
     this.#host.unlist(this);
     this.#host.dependencies.forget(this);
-    this.#rest?.close();
-    const run = this.#run;
-    this.#run = undefined;
-    run?.exchange.cancel();
+    this.#delay?.close();
+    const run = this.#current?.run;
+    this.#current = undefined;
+    run?.cancel();
   }
 
   stale(): void {
@@ -111,23 +112,23 @@ export class Feed implements Dependent, Recipient {
 
   /** A watcher's user has changed. What was worked out for the earlier one, or is being, must not reach the new. */
   userChanged(watcher: Watcher): void {
-    const run = this.#run?.watcher === watcher ? this.#run : undefined;
+    const run = this.#current?.watcher === watcher ? this.#current : undefined;
     if (!(run || this.isPersonal) || !this.#host.dependencies.mayRunAgain(this)) return;
     if (run) run.caller.isOutdated = true;
     if (this.isPersonal) this.stale();
   }
 
-  settled(exchange: Exchange, outcome: Outcome): void {
-    const run = this.#run;
-    if (run?.exchange !== exchange) return;
-    this.#run = undefined;
+  settled(run: RequestRun, outcome: Outcome): void {
+    const current = this.#current;
+    if (current?.run !== run) return;
+    this.#current = undefined;
     this.#host.dependencies.end(this);
-    this.#host.dependencies.outside(() => this.#conclude(run.caller, run.watcher, outcome));
+    this.#host.dependencies.outside(() => this.#conclude(current.caller, current.watcher, outcome));
   }
 
   #conclude(caller: ObservedCaller, watcher: Watcher, outcome: Outcome): void {
-    this.#rest = this.#host.runtime.clock.after(REST, () => {
-      this.#rest = undefined;
+    this.#delay = this.#host.runtime.clock.after(RERUN_DELAY_MS, () => {
+      this.#delay = undefined;
       this.#runIfDue();
     });
     if (caller.wasObserved && !this.isPersonal) this.#becomePersonal(watcher);
@@ -135,10 +136,11 @@ export class Feed implements Dependent, Recipient {
     if (this.#served.size + this.#waiting.size === 0) return;
     const earlier = this.#json;
     const json = outcome.failed ? undefined : (outcome.json ?? 'null');
-    this.#failure = !this.#keep(json) ? OVERLOADED : outcome.failed ? outcome : undefined;
+    this.#failure = !this.#store(json) ? OVERLOADED : outcome.failed ? outcome : undefined;
     if (!this.#failure) this.#publish(earlier, json as string);
     else for (const each of this.#served) this.#wait(each, this.#runs);
-    for (const [each, needed] of [...this.#waiting]) if (needed <= this.#runs && each.feed === this) this.#serve(each);
+    for (const [each, needed] of [...this.#waiting])
+      if (needed <= this.#runs && each.shared === this) this.#serve(each);
   }
 
   #everyone(): Watcher[] {
@@ -155,35 +157,35 @@ export class Feed implements Dependent, Recipient {
    * others share, so the feed queues on each watcher's link until one gives it a turn.
    */
   #runIfDue(): void {
-    if (!this.#isStale || this.#run || this.#rest) return;
+    if (!this.#isStale || this.#current || this.#delay) return;
     for (const watchers of [this.#served, this.#waiting.keys()]) {
       for (const watcher of watchers) {
-        if (this.subject.match.route.concurrent) return this.#start(watcher, undefined);
+        if (this.target.match.route.concurrent) return this.#start(watcher, undefined);
         if (this.#queued?.has(watcher)) continue;
-        const turn = this.#host.runtime.turns.take(watcher.caller, (own) => this.#start(watcher, own));
-        if (turn.serial > 0) return;
+        const slot = this.#host.runtime.scheduler.take(watcher.caller, (own) => this.#start(watcher, own));
+        if (slot.hasStarted) return;
         this.#queued ??= new Map();
-        this.#queued.set(watcher, turn);
+        this.#queued.set(watcher, slot);
       }
     }
   }
 
-  #start(watcher: Watcher, turn: Turn | undefined): void {
-    const { key, match } = this.subject;
+  #start(watcher: Watcher, slot: Slot | undefined): void {
+    const { key, match } = this.target;
     const caller = new ObservedCaller(watcher.caller);
     // A step may change its data and params, so each run gets its own.
     const incoming = { seq: 0, ...(JSON.parse(key) as RouteCall) };
-    const exchange = new Exchange(this.#host.runtime, caller, this, incoming, {
+    const run = new RequestRun(this.#host.runtime, caller, this, incoming, {
       ...match,
       params: structuredClone(match.params),
     });
-    for (const other of this.#queued?.values() ?? []) if (other !== turn) other.end();
+    for (const other of this.#queued?.values() ?? []) if (other !== slot) other.end();
     this.#queued = undefined;
     this.#isStale = false;
     this.#runs++;
-    this.#run = { exchange, caller, watcher };
-    this.#host.dependencies.begin(this, () => exchange.startWith(turn));
-    exchange.watchDeadline();
+    this.#current = { run, caller, watcher };
+    this.#host.dependencies.begin(this, () => run.startWith(slot));
+    run.startDeadline();
   }
 
   #becomePersonal(owner: Watcher): void {
@@ -191,7 +193,7 @@ export class Feed implements Dependent, Recipient {
     this.#host.unlist(this);
     for (const watcher of this.#everyone()) {
       if (watcher === owner) continue;
-      const own = new Feed(this.subject, this.#host);
+      const own = new SharedWatch(this.target, this.#host);
       own.isPersonal = true;
       this.delete(watcher);
       own.add(watcher);
@@ -199,7 +201,7 @@ export class Feed implements Dependent, Recipient {
   }
 
   /** False if the node has no room for the value. */
-  #keep(json: string | undefined): boolean {
+  #store(json: string | undefined): boolean {
     if (!this.#host.memory.resize(this.#json?.length ?? 0, json?.length ?? 0)) return false;
     this.#json = json;
     return true;

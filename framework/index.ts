@@ -51,6 +51,7 @@ export type { Router } from './router/router.ts';
 export type { Services } from './router/services.ts';
 export type { Message, Next, ParamHook, Sent, SignedInUser, Spark, SparkRequest, Step } from './router/types.ts';
 export { cache, worker } from './server/current-server.ts';
+export type { ServerOptions } from './server/options.ts';
 export type { Pages } from './server/pages/pages.ts';
 export type { Stats } from './server/socket/socket-server.ts';
-export { type Server, type ServerOptions, startServer } from './server/start.ts';
+export { type Server, startServer } from './server/start.ts';

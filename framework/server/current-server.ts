@@ -1,7 +1,7 @@
 /**
- * `worker` and `cache` as plain imports. They need a server without being handed one, so this file keeps the list of
- * those that run in this process: the framework's one piece of module-level state. With several, as in tests, the
- * imports mean the newest, and `server.worker` and `server.cache` mean a particular one.
+ * `worker` and `cache` as plain imports. They need a server without being handed one, so this file lists the
+ * servers that run in this process. With several, as in tests, the imports use the newest, while `server.worker` and
+ * `server.cache` use a particular one.
  */
 
 import { SetupError } from '../base/setup-error.ts';
@@ -13,15 +13,17 @@ import type { Services } from '../router/services.ts';
 const servers = new Set<Services>();
 
 /** Returns a function that takes the server off the list. */
-export function enterRunning(server: Services): () => void {
+export function addCurrentServer(server: Services): () => void {
   servers.add(server);
   return () => void servers.delete(server);
 }
 
-function running(use: string): Services {
+function currentServer(use: string): Services {
   const server = [...servers].at(-1);
   if (server) return server;
-  throw new SetupError(`${use} needs a running server, and this thread has none. Use it from a route, job or seed.`);
+  throw new SetupError(
+    `${use} needs a currentServer server, and this thread has none. Use it from a route, job or seed.`,
+  );
 }
 
 /**
@@ -32,7 +34,7 @@ function running(use: string): Services {
  * ```
  */
 export const worker = (async (...values: Parameters<RunWorker>) =>
-  running(`worker("${values[0]}")`).worker(...values)) as RunWorker;
+  currentServer(`worker("${values[0]}")`).worker(...values)) as RunWorker;
 
 /**
  * A cache, in Redis where `REDIS_URL` is set and otherwise in memory. It may be declared at the top of a module.
@@ -45,5 +47,5 @@ export const worker = (async (...values: Parameters<RunWorker>) =>
 export function cache<Item = unknown>(name: string, options?: CacheOptions): Cache<Item> {
   // A mistake shows as the module loads, and not at the first use.
   boundsOf(name, options);
-  return deferredCache(() => running(`Cache "${name}"`).cache<Item>(name, options));
+  return deferredCache(() => currentServer(`Cache "${name}"`).cache<Item>(name, options));
 }

@@ -13,6 +13,16 @@ export interface Change {
   touched?: string[];
 }
 
+/** Which watched runs led to a change, so that watches which wake each other in a loop can be stopped. */
+export interface Cause {
+  /** The name of the run that made the change, if that run had not finished. */
+  by?: string;
+  /** The names of the runs that each woke the next, ending with the one that made the change. */
+  chain?: readonly string[];
+  /** The last run of the chain shares work with others, so the change may be theirs. */
+  isDoubtful?: boolean;
+}
+
 export const anyChange = (namespace: string): Change => ({ namespace, before: [], after: [] });
 
 export const isAnyChange = ({ before, after, touched }: Change): boolean =>

@@ -11,11 +11,14 @@ import Q from 'q';
 import { isPlainObject } from '../../protocol/inspect.ts';
 import { onceForMongoose } from '../once.ts';
 import { wrapMethod } from '../wrap-method.ts';
+import type { Cause } from './change.ts';
 import type { Read } from './tap.ts';
 
 export interface TrackedRun {
   /** False once it has its result. What it left behind may still write. */
   readonly isOpen: boolean;
+  /** The cause of a change that its code makes now. */
+  readonly cause: Cause;
   /** Told of a read as it starts, so that a write which lands before its result is not missed. */
   began(read: Read): void;
   identified(read: Read): void;

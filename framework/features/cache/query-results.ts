@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../base/clock.ts';
-import type { Cluster } from '../../base/cluster/cluster.ts';
-import type { DriverTap } from '../../data/changes/driver-tap.ts';
-import { shareWrites } from './writes.ts';
+import type { Backend } from '../../base/cluster/backend.ts';
+import { isWithin } from '../../data/changes/change.ts';
+import type { ChangeBus } from '../../data/changes/change-bus.ts';
 
 const MAX_BYTES = 64 * 1024 * 1024;
 /** Roughly what an entry takes beside its bytes. */
@@ -26,20 +26,21 @@ export class QueryResults {
     dispose: ({ namespace }, key) => this.#keys.get(namespace)?.delete(key),
   });
   readonly #keys = new Map<string, Set<string>>();
-  readonly #cluster: Cluster;
+  readonly #backend: Backend;
   readonly #clock: Clock;
-  readonly close: () => void;
 
-  constructor(tap: DriverTap, cluster: Cluster, clock: Clock) {
-    this.#cluster = cluster;
+  constructor(changes: ChangeBus, backend: Backend, clock: Clock) {
+    this.#backend = backend;
     this.#clock = clock;
-    this.close = shareWrites(tap, cluster, (namespace) => this.#forget(namespace));
-    cluster.prependListener('gap', this.clear);
+    changes.subscribeCache((invalidation) => {
+      if (invalidation.kind === 'write') this.#forget(invalidation.change.namespace);
+      else if (invalidation.kind === 'everything') this.#results.clear();
+    });
   }
 
-  /** Without Redis this node would not hear of the others' writes. Its return is a gap. */
+  /** While Redis is away this node misses the others' writes, so it must not answer from the cache. */
   get isUsable(): boolean {
-    return this.#cluster.backend.isUp;
+    return this.#backend.isUp;
   }
 
   get(key: string, seconds: number): Result['bytes'] | undefined {
@@ -58,17 +59,14 @@ export class QueryResults {
     });
   }
 
-  readonly clear = (): void => this.#results.clear();
-
   #enter(key: string, result: Result, size: number): void {
     this.#results.set(key, result, { size: size + OVERHEAD });
     this.#keys.set(result.namespace, (this.#keys.get(result.namespace) ?? new Set<string>()).add(key));
   }
 
   #forget(written: string): void {
-    const namespaces = written.endsWith('.') ? [...this.#keys.keys()].filter((n) => n.startsWith(written)) : [written];
-    for (const namespace of namespaces) {
-      for (const key of this.#keys.get(namespace) ?? []) this.#results.delete(key);
+    for (const [namespace, keys] of this.#keys) {
+      if (isWithin(namespace, written)) for (const key of keys) this.#results.delete(key);
     }
   }
 }

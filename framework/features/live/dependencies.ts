@@ -1,17 +1,15 @@
 import type { Logger } from 'pino';
-import { type Clock, systemClock, type Timer } from '../../base/clock.ts';
-import type { Cluster, Topic } from '../../base/cluster/cluster.ts';
+import type { Clock, Timer } from '../../base/clock.ts';
 import { MultiMap } from '../../base/multimap.ts';
-import { anyChange, type Change } from '../../data/changes/change.ts';
-import type { DriverTap } from '../../data/changes/driver-tap.ts';
+import { anyChange, type Cause } from '../../data/changes/change.ts';
+import type { ChangeBus, Invalidation } from '../../data/changes/change-bus.ts';
+import { driverTap } from '../../data/changes/driver-tap.ts';
 import { runContext } from '../../data/changes/run-context.ts';
-import { type Cause, type Dependent, Recording, repeatsBeyond } from './recording.ts';
+import { type Dependent, Recording, repeatsBeyond } from './recording.ts';
 import { WatchedCollections } from './watched-collections.ts';
 
 /** A key given to `dependsOn`, or a model. */
 export type Source = string | { collection: { collectionName: string }; db: { name: string } };
-
-type News = ({ change: Change } | { key: string }) & Cause;
 
 /** For this long after a route's run, a write that it did not wait for is still known as its own. */
 const LATE_WRITES = 5000;
@@ -31,19 +29,17 @@ export class Dependencies {
   /** The runs that are to be repeated later, since what they gave may be out of date. */
   readonly #doubted = new Map<Dependent, Timer>();
   readonly #loggedLoops = new Set<string>();
-  readonly #topic: Topic<News>;
-  readonly #tap: DriverTap;
+  readonly #recentReads = driverTap().recent;
+  readonly #changes: ChangeBus;
   readonly #log: Logger;
   readonly #clock: Clock;
 
-  constructor(tap: DriverTap, cluster: Cluster, log: Logger, clock: Clock = systemClock) {
-    this.#tap = tap;
+  constructor(changes: ChangeBus, log: Logger, clock: Clock) {
+    this.#changes = changes;
     this.#log = log;
     this.#clock = clock;
-    this.#collections = new WatchedCollections(tap, clock, log, (dependent, cause) => this.#wake(dependent, cause));
-    this.#topic = cluster.topic('change', (news) => this.#hear(news));
-    tap.on('change', this.#wrote);
-    cluster.on('gap', this.invalidateAll);
+    this.#collections = new WatchedCollections(changes, clock, log, (dependent, cause) => this.#wake(dependent, cause));
+    changes.subscribe((invalidation) => this.#onInvalidation(invalidation));
   }
 
   /** Resolves once every change heard so far has been passed on. Undefined if that is so already. */
@@ -110,23 +106,16 @@ export class Dependencies {
   };
 
   readonly invalidate = (source: Source): void => {
-    if (typeof source === 'string') this.#topic.publish({ key: source, ...this.#current?.cause });
-    else this.#tap.emit('change', anyChange(`${source.db.name}.${source.collection.collectionName}`));
+    if (typeof source === 'string') this.#changes.publishKey(source);
+    else this.#changes.publishChange(anyChange(`${source.db.name}.${source.collection.collectionName}`));
   };
 
-  readonly invalidateAll = (): void => {
-    this.#collections.traits.forget('');
-    this.#tap.recent.written('');
-    for (const dependent of [...this.#recordings.keys()]) this.#wake(dependent, {});
-  };
-
-  /** For what every node learns by itself. */
+  /** Invalidates a key on this node alone. Presence uses it, since every node hears of each join by itself. */
   invalidateHere(key: string, cause: Cause = {}): void {
     for (const dependent of [...this.#byKey.get(key)]) this.#wake(dependent, cause);
   }
 
   close(): void {
-    this.#tap.off('change', this.#wrote);
     this.#collections.close();
     for (const dependent of [...this.#recordings.keys()]) this.forget(dependent);
   }
@@ -135,13 +124,21 @@ export class Dependencies {
     return this.#context.current as Recording | undefined;
   }
 
-  readonly #wrote = (change: Change): void => this.#topic.publish({ change, ...this.#current?.cause });
-
-  #hear({ by, chain, isDoubtful, ...news }: News): void {
-    if ('key' in news) return this.invalidateHere(news.key, { chain, isDoubtful });
-    // A watched run's own write must not make it doubt its result, or it would run for ever.
-    if (!chain) this.#tap.recent.written(news.change.namespace);
-    this.#collections.hear(news.change, { by, chain, isDoubtful });
+  #onInvalidation(invalidation: Invalidation): void {
+    switch (invalidation.kind) {
+      case 'write':
+        // A watched run's own write must not make it doubt its result, or it would run for ever.
+        if (!invalidation.cause.chain) this.#recentReads.written(invalidation.change.namespace);
+        return this.#collections.hear(invalidation.change, invalidation.cause);
+      case 'key':
+        return this.invalidateHere(invalidation.key, { ...invalidation.cause, by: undefined });
+      case 'definition':
+        return this.#collections.hear(anyChange(invalidation.namespace), {});
+      case 'everything':
+        this.#collections.traits.forget('');
+        this.#recentReads.written('');
+        for (const dependent of [...this.#recordings.keys()]) this.#wake(dependent, {});
+    }
   }
 
   #wake(dependent: Dependent, cause: Cause): void {
@@ -201,7 +198,7 @@ export class Dependencies {
    */
   #dependOnOthersReads(recording: Recording): void {
     const { dependent, startedAt, borrowing } = recording;
-    const uses = this.#tap.recent.since(borrowing === 'kept' ? 0 : startedAt - SHARED_WORK);
+    const uses = this.#recentReads.since(borrowing === 'kept' ? 0 : startedAt - SHARED_WORK);
     for (const { collection } of uses) recording.began({ collection, equalities: [] });
     const outdatedAt = Math.max(...uses.map((use) => use.outdatedAt));
     // A run that began after an earlier one had ended cannot have joined the same query.

@@ -7,7 +7,9 @@ import type { Dependent } from './recording.ts';
 
 const RETRY_AFTER = 500;
 
-/** A link that is signed in. */
+/** Looks a login up again. It resolves to undefined if the login has ended, and otherwise has a new token. */
+type Renew = (identity: Identity) => Promise<Identity | undefined>;
+
 export interface SignedInLink {
   readonly identity: Identity | undefined;
   /** Whether its client can be sent a new token. */
@@ -75,7 +77,7 @@ class MonitoredLogin implements Dependent {
   }
 
   #check(): void {
-    const { dependencies, runtime } = this.#owner;
+    const { dependencies, runtime, renew } = this.#owner;
     this.#timer?.close();
     // Reading a link's identity signs it out if it has expired, which takes it from the holders.
     const [held] = this.links.flatMap(({ identity }) => identity ?? []);
@@ -83,8 +85,7 @@ class MonitoredLogin implements Dependent {
     this.#forRunning = this.#forNext;
     this.#forNext = undefined;
     dependencies.begin(this, () => {
-      runtime.services.accounts
-        .renew(held)
+      renew(held)
         .then((fresh) => this.#checked(fresh))
         .catch((error: unknown) => {
           runtime.log.warn({ err: error }, 'A signed-in user could not be looked up again');
@@ -141,9 +142,11 @@ function contentOf(user: object): unknown {
 export class LoginMonitor {
   readonly runtime: Runtime;
   readonly dependencies: Dependencies;
+  readonly renew: Renew;
   readonly #byLogin = new Map<string, MonitoredLogin>();
 
-  constructor(runtime: Runtime, dependencies: Dependencies) {
+  constructor(runtime: Runtime, dependencies: Dependencies, renew: Renew) {
+    this.renew = renew;
     this.runtime = runtime;
     this.dependencies = dependencies;
   }

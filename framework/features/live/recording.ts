@@ -1,3 +1,4 @@
+import type { Cause } from '../../data/changes/change.ts';
 import type { TrackedRun } from '../../data/changes/run-context.ts';
 import type { Read } from '../../data/changes/tap.ts';
 
@@ -8,16 +9,6 @@ export interface Dependent {
   /** False for the framework's own look-ups, which leave no write behind and have timers for what expires. */
   readonly isRoute: boolean;
   stale(): void;
-}
-
-/** Which watched runs led to a change. One that an ordinary request or a job made has none. */
-export interface Cause {
-  /** The run that made it, if that was still waiting for it. */
-  by?: string;
-  /** The names of the runs that each woke the next, ending with the one that made it. */
-  chain?: readonly string[];
-  /** The last of them shares work with others, so the change may be theirs. */
-  isDoubtful?: boolean;
 }
 
 /** How often one route may run in a chain. A second run, and not only one, shows what its first wrote late. */

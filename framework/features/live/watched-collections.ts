@@ -1,13 +1,13 @@
 import type { Logger } from 'pino';
 import type { Clock } from '../../base/clock.ts';
-import { anyChange, type Change, deletion, isAnyChange, isWithin } from '../../data/changes/change.ts';
+import { type Cause, type Change, deletion, isAnyChange, isWithin } from '../../data/changes/change.ts';
+import type { ChangeBus } from '../../data/changes/change-bus.ts';
 import { CollectionTraits } from '../../data/changes/collection-traits.ts';
-import type { DriverTap } from '../../data/changes/driver-tap.ts';
 import { type ExpiryHost, ExpiryPoller } from '../../data/changes/expiry-poller.ts';
 import { ReadIndex } from '../../data/changes/read-index.ts';
 import { runContext } from '../../data/changes/run-context.ts';
 import type { Read } from '../../data/changes/tap.ts';
-import type { Cause, Dependent, RecordingOwner } from './recording.ts';
+import type { Dependent, RecordingOwner } from './recording.ts';
 
 /** Changes that wait to be worked through, by collection and then by their cause as JSON. */
 type Batch = Map<string, Map<string, { cause: Cause; changes: Change[] }>>;
@@ -18,19 +18,18 @@ export class WatchedCollections implements RecordingOwner, ExpiryHost {
   readonly traits = new CollectionTraits();
   readonly #indexes = new Map<string, ReadIndex<Dependent>>();
   readonly #pollers = new Map<string, ExpiryPoller>();
-  readonly #tap: DriverTap;
+  readonly #changes: ChangeBus;
   readonly #log: Logger;
   readonly #wake: (dependent: Dependent, cause: Cause) => void;
   #gathering: Batch = new Map();
   #evaluating: Batch | undefined;
   #evaluated: Promise<unknown> | undefined;
 
-  constructor(tap: DriverTap, clock: Clock, log: Logger, wake: (dependent: Dependent, cause: Cause) => void) {
-    this.#tap = tap;
+  constructor(changes: ChangeBus, clock: Clock, log: Logger, wake: (dependent: Dependent, cause: Cause) => void) {
+    this.#changes = changes;
     this.clock = clock;
     this.#log = log;
     this.#wake = wake;
-    tap.on('defined', this.#redefined);
   }
 
   /** Resolves once every change heard so far has been passed on. Undefined if that is so already. */
@@ -80,15 +79,12 @@ export class WatchedCollections implements RecordingOwner, ExpiryHost {
   }
 
   expired(namespace: string): void {
-    this.#tap.emit('change', deletion(namespace, {}, false));
+    this.#changes.publishChange(deletion(namespace, {}, false));
   }
 
   close(): void {
-    this.#tap.off('defined', this.#redefined);
     for (const poller of this.#pollers.values()) poller.stop();
   }
-
-  readonly #redefined = (namespace: string): void => this.hear(anyChange(namespace), {});
 
   #gather(namespace: string, change: Change, cause: Cause): void {
     if (this.#gathering.size === 0) this.#schedule();

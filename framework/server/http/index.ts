@@ -2,11 +2,9 @@ import { join } from 'node:path';
 import express, { type Express } from 'express';
 import type { Logger } from 'pino';
 import { type Settings, showsErrors } from '../../base/settings/schema.ts';
-import { developmentAssets } from '../../tools/cli/dev/development.ts';
-import { isSupervised } from '../../tools/cli/dev/supervised.ts';
 import { Connections } from '../connections.ts';
 import { admitRequests } from './admission.ts';
-import { builtAssets } from './assets.ts';
+import { type Assets, builtAssets } from './assets.ts';
 import { handleError, handleNotFound } from './errors.ts';
 import { securityHeaders } from './headers.ts';
 import { useViews } from './views.ts';
@@ -15,6 +13,7 @@ interface HttpOptions {
   settings: Settings;
   log: Logger;
   connections?: Connections;
+  assets?: Assets;
 }
 
 export interface Http {
@@ -31,11 +30,15 @@ export interface Http {
  * app.get('/', (_request, response) => response.render('index'));
  * finish();
  */
-export function createHttp({ settings, log, connections = new Connections(settings, log) }: HttpOptions): Http {
+export function createHttp({
+  settings,
+  log,
+  connections = new Connections(settings, log),
+  assets = builtAssets(settings),
+}: HttpOptions): Http {
   const app = express().set('trust proxy', settings.trustProxy);
   // Should the error handler itself fail, Express' own shows the stack unless this says production.
   if (!showsErrors(settings)) app.set('env', 'production');
-  const assets = isSupervised() ? developmentAssets(settings) : builtAssets(settings);
 
   app.use(admitRequests(connections, settings.limits));
   app.use(securityHeaders(settings));

@@ -30,6 +30,8 @@ const FAREWELL = 1000;
 export interface SocketOptions extends LinkParts {
   settings: Settings;
   identify: Identify;
+  /** Who the login cookie of a request stands for. */
+  identifyCookie(request: IncomingMessage): Promise<Identity | undefined>;
   cluster: Cluster;
   connections: Connections;
 }
@@ -189,14 +191,14 @@ export class SocketServer {
   };
 
   async #authorise(request: IncomingMessage): Promise<Identity | undefined> {
-    const { settings, identify, runtime, connections } = this.#options;
+    const { settings, identify, identifyCookie, runtime, connections } = this.#options;
     checkOrigin(request, settings.origins);
     if (runtime.capacity.isExceeded) throw overloaded();
     // Node keeps the address once asked, and could not tell it after the socket has closed.
     connections.admitUpgrade(request.socket, runtime.addressOf(request));
     const identity =
       (await identifyBearer(request, identify)) ??
-      (isOwnPage(request, settings.appUrl) ? await runtime.services.accounts.identifyCookie(request) : undefined);
+      (isOwnPage(request, settings.appUrl) ? await identifyCookie(request) : undefined);
     if (this.links.draining) throw new RequestError('unavailable', 'The server is shutting down');
     return identity;
   }

@@ -1,7 +1,7 @@
+import { Cleanup } from '../../base/cleanup.ts';
 import { announceMigration } from '../../data/migrations/at-start.ts';
-import { announceChanges } from '../../features/live/local-changes.ts';
 import type { Services } from '../../router/services.ts';
-import { assemble } from '../../server/start.ts';
+import { assemble } from '../../server/assemble.ts';
 import { useApp } from './app-folder.ts';
 import { exit } from './exit.ts';
 
@@ -12,15 +12,13 @@ export async function withApp(
   { migrate = false } = {},
 ): Promise<void> {
   useApp(root);
-  const stops: (() => unknown)[] = [];
-  try {
-    const { runtime, cluster, hasMigrated } = await assemble({ root }, stops, { migrate });
+  const cleanup = new Cleanup();
+  await cleanup.after(async () => {
+    const { services, cluster, changes, hasMigrated } = await assemble({ root }, cleanup, { migrate });
     await cluster.start();
-    stops.push(announceChanges(runtime.services.settings));
+    cleanup.add(() => changes.notifyLocalServers());
     if (hasMigrated) announceMigration();
-    await work(runtime.services);
-  } finally {
-    for (const stop of stops.reverse()) await stop();
-  }
+    await work(services);
+  });
   await exit(0);
 }

@@ -1,17 +1,9 @@
 import type { mongo } from 'mongoose';
-import { systemClock } from '../../base/clock.ts';
-import { chooseBackend } from '../../base/cluster/choose.ts';
-import { Cluster } from '../../base/cluster/cluster.ts';
-import { createLog } from '../../base/log.ts';
-import { loadSettings } from '../../base/settings/load.ts';
+import { Cleanup } from '../../base/cleanup.ts';
 import { SetupError } from '../../base/setup-error.ts';
-import { driverTap } from '../../data/changes/driver-tap.ts';
-import { connectDatabase } from '../../data/connect.ts';
 import { appDatabase } from '../../data/migrations/at-start.ts';
-import { queryCacheSlot } from '../../features/cache/query-method.ts';
-import { shareWrites } from '../../features/cache/writes.ts';
-import { Dependencies } from '../../features/live/dependencies.ts';
-import { announceChanges } from '../../features/live/local-changes.ts';
+import { loadContext } from '../../server/context.ts';
+import { openDatabase, openStorage } from '../../server/storage.ts';
 import { useApp } from './app-folder.ts';
 import { exit } from './exit.ts';
 import { stopSignal } from './stop-signal.ts';
@@ -26,28 +18,18 @@ export async function withDatabase(
   work: (db: mongo.Db) => Promise<void>,
 ): Promise<void> {
   useApp(root);
-  const settings = await loadSettings(root);
-  const log = createLog(settings);
-  // A migration may call code that marks its queries as cached.
-  queryCacheSlot();
-  const database = await connectDatabase(settings, log);
-  const stops: (() => unknown)[] = [database.close];
-  try {
-    if (access === 'write') {
-      const cluster = new Cluster(await chooseBackend(settings, log), systemClock, log);
-      const dependencies = new Dependencies(driverTap(), cluster, log);
-      stops.push(
-        () => cluster.close(),
-        () => dependencies.close(),
-        shareWrites(driverTap(), cluster),
-        announceChanges(settings),
-      );
+  const cleanup = new Cleanup();
+  await cleanup.after(async () => {
+    const context = await loadContext({ root }, cleanup);
+    if (access === 'read') {
+      await openDatabase(context);
+    } else {
+      const { cluster, changes } = await openStorage(context);
       await cluster.start();
+      cleanup.add(() => changes.notifyLocalServers());
     }
     await work(appDatabase());
-  } finally {
-    for (const stop of stops.reverse()) await stop();
-  }
+  });
   await exit(0);
 }
 

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { type AnyRoute, type Client, type ClientUser, type ConnectOptions, connect } from '../../client/index.ts';
-import { type Server, type ServerOptions, startServer } from '../../server/start.ts';
+import type { ServerOptions } from '../../server/options.ts';
+import { type Server, startServer } from '../../server/start.ts';
 import { testEnvironment } from './environment.ts';
 
 export interface Credentials {

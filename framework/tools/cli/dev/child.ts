@@ -1,11 +1,13 @@
 // The process in which `sparkgap dev` runs the app. It loads the framework at once, and the app only when told to.
 import { Worker } from 'node:worker_threads';
-import { type Server, startServer } from '../../../index.ts';
-// An app's pages import this, and a spare process has the time to load it.
+// The app imports these two, and a spare process has the time to load them.
+import '../../../index.ts';
 import '../../../client/ui/index.ts';
 import { loadSettings } from '../../../base/settings/load.ts';
 import { SetupError } from '../../../base/setup-error.ts';
+import { type Server, startWithAssets } from '../../../server/start.ts';
 import { describeError, exit } from '../exit.ts';
+import { developmentAssets } from './development.ts';
 import {
   type Address,
   type DatabaseReply,
@@ -32,7 +34,8 @@ async function start({ lastPort }: StartMessage): Promise<Server | undefined> {
     const { host, port, basePath, mongoUrl, dataDir } = await loadSettings(root);
     address = { host, port: port || lastPort || 0, basePath };
     if (port === 0) process.env.PORT = String(address.port);
-    const server = await startServer({ root, settings: { mongoUrl: mongoUrl ?? (await databaseUrl(dataDir)) } });
+    const settings = { mongoUrl: mongoUrl ?? (await databaseUrl(dataDir)) };
+    const server = await startWithAssets({ root, settings }, developmentAssets);
     address.port ||= Number(new URL(server.url).port);
     report({ type: 'listening', url: server.url + basePath, address });
     return server;

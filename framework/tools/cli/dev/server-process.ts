@@ -10,7 +10,6 @@ import {
   type StartMessage,
   type StartOutcome,
 } from './messages.ts';
-import { SUPERVISED } from './supervised.ts';
 
 const CHILD = fileURLToPath(new URL(`./child${extname(import.meta.url)}`, import.meta.url));
 
@@ -27,7 +26,6 @@ export class ServerProcess {
   constructor(root: string) {
     this.#child = fork(CHILD, {
       cwd: root,
-      env: { ...process.env, [SUPERVISED]: '1' },
       execArgv: ['--import', import.meta.resolve('tsx')],
       serialization: 'advanced',
     });

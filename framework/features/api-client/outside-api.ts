@@ -1,12 +1,12 @@
 import { type Clock, systemClock } from '../../base/clock.ts';
 import { SetupError } from '../../base/setup-error.ts';
-import { exchange } from './exchange.ts';
+import { fetchOnce } from './fetch-once.ts';
 import { OutsideError } from './outside-error.ts';
 
 const ENDPOINT = /^(GET|HEAD|PUT|DELETE|POST|PATCH)(?: (\/\S*))?$/;
 const IDEMPOTENT = ['GET', 'HEAD', 'PUT', 'DELETE'];
-const PASSING = [408, 429, 500, 502, 503, 504];
-const FIRST_WAIT = 250;
+const TRANSIENT_STATUSES = [408, 429, 500, 502, 503, 504];
+const FIRST_RETRY_DELAY = 250;
 
 type Value = string | number | boolean;
 
@@ -50,12 +50,12 @@ export function outsideApi<Name extends string>(options: OutsideOptions<Name>): 
   const calls = Object.entries<string>(options.endpoints).map(([name, endpoint]) => {
     const [, method, path = ''] = ENDPOINT.exec(endpoint) ?? [];
     if (!method) throw new SetupError(`Endpoint "${name}" is "${endpoint}". Write it like "GET /tickets/{id}".`);
-    return [name, (call: OutsideCall = {}) => send(options, { name, method, path }, call)];
+    return [name, (call: OutsideCall = {}) => callEndpoint(options, { name, method, path }, call)];
   });
   return Object.fromEntries(calls);
 }
 
-async function send(
+async function callEndpoint(
   options: OutsideOptions<string>,
   { name, method, path }: { name: string; method: string; path: string },
   call: OutsideCall,
@@ -72,10 +72,10 @@ async function send(
   try {
     for (let tries = 0; ; tries++) {
       try {
-        return await exchange({ label, method, url, headers, body, signal: stop.signal }, () => clock.now());
+        return await fetchOnce({ label, method, url, headers, body, signal: stop.signal }, () => clock.now());
       } catch (error) {
-        const wait = IDEMPOTENT.includes(method) && tries < retries ? waitAfter(error, tries) : undefined;
-        // A wait that would outlast the deadline is not begun: the caller gets the status and `retryAfter` now.
+        const wait = IDEMPOTENT.includes(method) && tries < retries ? retryDelay(error, tries) : undefined;
+        // If the wait would pass the deadline, the caller gets the error now, with its status and `retryAfter`.
         if (wait === undefined || clock.now() + wait >= end) throw error;
         await new Promise<void>((resolve) => clock.after(wait, resolve));
       }
@@ -85,30 +85,30 @@ async function send(
   }
 }
 
-/** Milliseconds until the next try, or undefined if it would fare no better. */
-function waitAfter(error: unknown, tries: number): number | undefined {
+/** The milliseconds to wait before the next attempt, or undefined if the error is not worth a retry. */
+function retryDelay(error: unknown, tries: number): number | undefined {
   if (!(error instanceof OutsideError)) return undefined;
   const { code, status = 0, retryAfter } = error;
-  const mayPass = code === 'unreachable' || PASSING.includes(status);
+  const isTransient = code === 'unreachable' || TRANSIENT_STATUSES.includes(status);
   // GitHub's rate limits may come as a 403.
-  if (retryAfter !== undefined && (mayPass || status === 403)) return retryAfter * 1000;
-  // A limit that names no time lasts longer than a guess at one, and GitHub asks for a minute.
+  if (retryAfter !== undefined && (isTransient || status === 403)) return retryAfter * 1000;
+  // GitHub asks clients to wait a minute after a 429 that names no time. A shorter guess would be refused again.
   if (status === 429) return 60_000;
-  return mayPass ? FIRST_WAIT * 2 ** tries * (1 + Math.random() / 2) : undefined;
+  return isTransient ? FIRST_RETRY_DELAY * 2 ** tries * (1 + Math.random() / 2) : undefined;
 }
 
 function urlOf(base: string, path: string, { params = {}, query = {} }: OutsideCall): URL {
   const url = new URL(base);
   const filled = path.replace(/\{(\w+)\}/g, (_match, name: string) => {
     const value = String(params[name] ?? '');
-    // No encoding keeps a URL from reading these as another path.
+    // A URL reads an empty segment, "." and ".." as a different path, even when they are percent-encoded.
     if (/^\.{0,2}$/.test(value))
       throw new TypeError(`"${path}" needs params.${name}, which cannot be "", "." or "..".`);
     return encodeURIComponent(value);
   });
-  const [pathname, fixed] = filled.split('?');
+  const [pathname, fixedQuery] = filled.split('?');
   if (pathname) url.pathname = url.pathname.replace(/\/$/, '') + pathname;
-  for (const [name, value] of [...new URLSearchParams(fixed), ...Object.entries(query)]) {
+  for (const [name, value] of [...new URLSearchParams(fixedQuery), ...Object.entries(query)]) {
     if (value !== undefined) url.searchParams.set(name, String(value));
   }
   return url;
@@ -120,7 +120,7 @@ function headersOf(options: OutsideOptions<string>, { token = options.token, bod
   if (body !== undefined) headers.set('content-type', type);
   const given = { ...options.headers, ...(token && { authorization: `Bearer ${token}` }) };
   for (const [name, value] of Object.entries(given)) {
-    // The error that `set` throws would quote the value.
+    // `headers.set` would refuse this value too, but its error would quote it, and it may be a token.
     if (/[^\t\x20-\x7e]/.test(value.trim())) throw new TypeError(`The ${name} header must be one line of ASCII.`);
     headers.set(name, value);
   }

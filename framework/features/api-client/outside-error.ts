@@ -1,4 +1,4 @@
-export interface OutsideDetails {
+interface OutsideDetails {
   status?: number;
   body?: unknown;
   retryAfter?: number;
@@ -13,7 +13,7 @@ export interface OutsideDetails {
  */
 export class OutsideError extends Error {
   override readonly name = 'OutsideError';
-  /** The other side's 401 must not become ours, which would tell our user to sign in. */
+  /** Keeps `status` out of our own HTTP response, where the API's 401 would tell our user to sign in. */
   readonly expose = false;
   readonly code: 'status' | 'timeout' | 'unreachable' | 'redirect' | 'unreadable';
   /** Undefined where no answer came. */

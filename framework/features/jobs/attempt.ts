@@ -4,9 +4,9 @@ import { RequestError } from '../../protocol/errors.ts';
 import { replyJson } from '../../protocol/values.ts';
 import type { Services } from '../../router/services.ts';
 import type { Lease } from './lease.ts';
-import { dueAt, type Job, type JobContext, type Queue, type When } from './queue.ts';
+import { dueAt, type Job, type JobContext, type Queue } from './queue.ts';
 import { type JobRecord, readPayload } from './record.ts';
-import type { Schedule } from './time-zone.ts';
+import type { Schedule } from './zoned-schedule.ts';
 
 export interface QueueContext {
   name: string;
@@ -16,13 +16,11 @@ export interface QueueContext {
   clock: Clock;
 }
 
-/** Stores how an attempt ended. */
-type Verdict = () => Promise<unknown>;
-
 type AttemptContext = QueueContext & { log: Logger; lease: Lease; stopping: AbortSignal };
 
 const REQUEUE_DELAY = 10_000;
 const LONGEST_BACK_OFF = 3_600_000;
+const LATEST_DATE = 8.64e15;
 const MAX_REASON = 2000;
 const MAX_RESULT = 1024 * 1024;
 
@@ -33,7 +31,7 @@ function reasonOf(error: Error): string {
   return `${error.message || error.name}${fields}`.slice(0, MAX_REASON);
 }
 
-/** One go at a locked job, from its preflight to its stored outcome. */
+/** One attempt at a locked job, from its preflight to its stored outcome. */
 export class Attempt {
   readonly #context: AttemptContext;
   readonly #record: JobRecord;
@@ -43,12 +41,12 @@ export class Attempt {
   constructor(context: AttemptContext, record: JobRecord) {
     this.#context = context;
     this.#record = record;
-    // The run that crashed has been counted, and this go only settles it.
+    // If the last attempt crashed, it is counted already. This object then only records that crash, and runs nothing.
     const attempt = (record.attempts ?? 0) + (record.isStarted ? 0 : 1);
     this.#job = { id: record._id.toHexString(), owner: record.owner ?? undefined, attempt, server: context.server };
   }
 
-  async make(): Promise<unknown> {
+  async run(): Promise<unknown> {
     const { queue, lease, stopping } = this.#context;
     const { preflight } = queue;
     try {
@@ -60,45 +58,54 @@ export class Attempt {
     if (this.#record.isStarted) return this.#interrupted('crash');
     try {
       const isReady = !preflight?.okayToRun || (await preflight.okayToRun(this.#payload, this.#job));
-      if (!isReady) return lease.release({ nextRunAt: this.#time({ delay: preflight.requeueDelay ?? REQUEUE_DELAY }) });
+      if (!isReady) return lease.release({ nextRunAt: this.#fromNow(preflight.requeueDelay ?? REQUEUE_DELAY) });
     } catch (error) {
       return this.#retryOrFail(asError(error));
     }
-    const begun = { isStarted: true, attempts: this.#job.attempt, lastRunAt: this.#time(), progress: 0 };
-    return stopping.aborted || !(await lease.write(begun)) ? lease.release({}) : this.#run();
+    const begun = { isStarted: true, attempts: this.#job.attempt, lastRunAt: this.#fromNow(), progress: 0 };
+    return stopping.aborted || !(await lease.write(begun)) ? lease.release({}) : this.#callQueue();
   }
 
-  async #run(): Promise<unknown> {
-    const { queue, lease, stopping, log } = this.#context;
+  async #callQueue(): Promise<unknown> {
+    const { queue, lease, stopping, log, clock } = this.#context;
     const signal = AbortSignal.any([stopping, lease.lost]);
-    let verdict: Verdict | undefined;
-    const decide = <Value>(value: Value, store: (value: Value) => Promise<unknown>): void => {
-      verdict ??= () => store(value);
-    };
+    // The first of completed, failed, requeue and delete that the job calls. It takes effect when `run` ends.
+    let saveOutcome: (() => Promise<unknown>) | undefined;
     const job: Job = {
       ...this.#job,
       signal,
       progress(percent) {
         if (!Number.isFinite(percent)) throw new TypeError(`Progress is a number from 0 to 100, not ${percent}.`);
-        return lease.report(Math.min(100, Math.max(0, percent)));
+        return lease.saveProgress(Math.min(100, Math.max(0, percent)));
       },
-      completed: (result) => decide(resultText(result), (text) => this.#complete(text)),
-      failed: (reason = 'The job failed') => decide(asError(reason), (error) => this.#retryOrFail(error)),
-      requeue: (when) => decide(this.#time(when), (due) => this.#again(due)),
-      delete: () => decide(undefined, () => lease.release('delete')),
+      completed: (result) => {
+        const text = resultText(result);
+        saveOutcome ??= () => this.#complete(text);
+      },
+      failed: (reason = 'The job failed') => {
+        const error = asError(reason);
+        saveOutcome ??= () => this.#retryOrFail(error);
+      },
+      requeue: (when) => {
+        const due = dueAt(clock.now(), when);
+        saveOutcome ??= () => this.#requeue(due);
+      },
+      delete: () => {
+        saveOutcome ??= () => lease.release('delete');
+      },
     };
     try {
       const result = await queue.run(this.#payload, job);
-      return verdict ? verdict() : this.#complete(this.#returned(result));
+      return saveOutcome ? saveOutcome() : this.#complete(this.#resultOrNull(result));
     } catch (error) {
-      if (!verdict) return signal.aborted ? this.#interrupted('stop') : this.#retryOrFail(asError(error));
+      if (!saveOutcome) return signal.aborted ? this.#interrupted('stop') : this.#retryOrFail(asError(error));
       log.error({ err: error }, 'A job threw after giving its verdict');
-      return verdict();
+      return saveOutcome();
     }
   }
 
-  /** The work is done, whatever an arrow function happened to return. */
-  #returned(result: unknown): string | null {
+  /** A returned value that cannot be stored does not fail the job: an arrow function may return one by accident. */
+  #resultOrNull(result: unknown): string | null {
     try {
       return resultText(result);
     } catch (err) {
@@ -107,8 +114,9 @@ export class Attempt {
     }
   }
 
-  #time(when?: When): Date {
-    return dueAt(this.#context.clock.now(), when);
+  /** A queue may set a delay such as Number.MAX_SAFE_INTEGER to mean "never", which is more than a Date holds. */
+  #fromNow(delay = 0): Date {
+    return new Date(Math.min(this.#context.clock.now() + delay, LATEST_DATE));
   }
 
   #complete(result: string | null): Promise<unknown> {
@@ -119,19 +127,22 @@ export class Attempt {
     const { requeueOnFailure, maxAttempts, retryDelay } = this.#context.queue;
     if (!requeueOnFailure) return this.#fail(error, this.#job.attempt >= maxAttempts);
     const doubled = retryDelay * 2 ** Math.min(this.#job.attempt - 1, 64);
-    return this.#again(this.#time({ delay: Math.min(doubled, Math.max(retryDelay, LONGEST_BACK_OFF)) }), error);
+    return this.#requeue(this.#fromNow(Math.min(doubled, Math.max(retryDelay, LONGEST_BACK_OFF))), error);
   }
 
-  /** The job keeps its old time, and so its place in the queue. A crash costs an attempt: the job may have caused it. */
+  /**
+   * Handles a job that was cut short. It keeps its due time, and so its place in the queue. A stop gives the attempt
+   * back, but a crash uses it up, since the job may have caused the crash.
+   */
   #interrupted(cause: 'crash' | 'stop'): Promise<unknown> {
     const error = new Error('The server stopped while the job was running');
     if (!this.#context.queue.retryOnRestart) return this.#fail(error, false);
-    if (cause === 'crash') return this.#again(this.#record.nextRunAt ?? this.#time(), error);
+    if (cause === 'crash') return this.#requeue(this.#record.nextRunAt ?? this.#fromNow(), error);
     return this.#context.lease.release({ attempts: this.#job.attempt - 1 });
   }
 
-  /** There is no error if the job asked to be requeued. */
-  #again(due: Date, error?: Error): Promise<unknown> {
+  /** Makes the job due again, unless it is out of attempts. `error` is absent if the job itself called `requeue`. */
+  #requeue(due: Date, error?: Error): Promise<unknown> {
     const { queue, lease, log } = this.#context;
     const { attempt } = this.#job;
     if (attempt >= queue.maxAttempts)
@@ -140,12 +151,12 @@ export class Attempt {
     return lease.release({ nextRunAt: due, attempts: attempt, failReason: error ? reasonOf(error) : null });
   }
 
-  async #fail(error: Error, isExhausted: boolean): Promise<void> {
+  async #fail(error: Error, isOutOfAttempts: boolean): Promise<void> {
     const { queue, log } = this.#context;
     log.error({ err: error, attempt: this.#job.attempt }, 'A job failed');
     const isStored = await this.#finish({ failReason: reasonOf(error) }, queue.keepFailed);
     try {
-      if (isStored && isExhausted) await queue.onMaxAttemptsExhausted?.(this.#payload, this.#job, error);
+      if (isStored && isOutOfAttempts) await queue.onMaxAttemptsExhausted?.(this.#payload, this.#job, error);
     } catch (err) {
       log.error({ err }, 'onMaxAttemptsExhausted threw');
     }
@@ -154,9 +165,9 @@ export class Attempt {
   #finish(outcome: Partial<JobRecord>, keep: number): Promise<boolean> {
     const { schedule, clock, lease } = this.#context;
     const nextRunAt = this.#record.repeatInterval && schedule ? new Date(schedule(clock.now())) : null;
-    const expiresAt = nextRunAt || keep === Infinity ? null : this.#time({ delay: keep });
+    const expiresAt = nextRunAt || keep === Infinity ? null : this.#fromNow(keep);
     const attempts = nextRunAt ? 0 : this.#job.attempt;
-    return lease.release({ ...outcome, nextRunAt, expiresAt, attempts, lastFinishedAt: this.#time() });
+    return lease.release({ ...outcome, nextRunAt, expiresAt, attempts, lastFinishedAt: this.#fromNow() });
   }
 }
 

@@ -19,9 +19,9 @@ import {
   STATES,
   statusOf,
 } from './record.ts';
-import { addStartupJob, checkRecurring, keepSchedule } from './recurring.ts';
+import { addStartupJob, checkRecurring, saveSchedule } from './recurring.ts';
 import { Runner } from './runner.ts';
-import type { Schedule } from './time-zone.ts';
+import type { Schedule } from './zoned-schedule.ts';
 
 export interface AddOptions extends When {
   /** The id of the user who may see its status. */
@@ -38,8 +38,8 @@ type AddArguments<Input> = undefined extends Input
   ? [payload?: Input, options?: AddOptions]
   : [payload: Input, options?: AddOptions];
 
-/** A node that joins others within this time of the last start-up job is part of the same start. */
-const ONE_START = 60_000;
+/** A node that joins a running cluster within this time of the last start-up job does not add another. */
+const SAME_START_WINDOW = 60_000;
 const MAX_PAYLOAD = 1024 * 1024;
 
 /**
@@ -81,7 +81,7 @@ export class Jobs {
     const text = requestJson(input) ?? null;
     if (text && !queue.payload) throw new TypeError(`The queue "${name}" needs a "payload" schema to take one.`);
     if (text && Buffer.byteLength(text) > MAX_PAYLOAD) throw new RangeError('A payload is limited to 1 MiB of JSON.');
-    // Checked as it will be read, so that what JSON cannot carry fails here and not in the job.
+    // The payload is validated after a trip through JSON, so a value that JSON changes fails here and not in the job.
     const payload = (await readPayload(queue, text)) as Payload;
     if ((await queue.preflight?.onBeforeAdd?.(payload, { owner, server: this.#server() })) === false) return undefined;
     if (!this.#hasDatabase) throw new Error('Jobs need a database, and this server was started without one.');
@@ -91,7 +91,10 @@ export class Jobs {
     return insertedId.toHexString();
   }
 
-  /** For a read route, which can be watched. Another user's job is a 404, as a missing one is. */
+  /**
+   * A job's status, for its owner. A read route that calls this can be watched. Another user's job gives a 404, as a
+   * missing one does.
+   */
   async status(id: string, owner: string | undefined): Promise<JobStatus> {
     const record = typeof owner === 'string' && (await records().findOne({ ...byId(id), owner }));
     if (!record) throw new RequestError('not_found', 'No such job');
@@ -118,7 +121,7 @@ export class Jobs {
     return modifiedCount;
   }
 
-  /** Resolves to how many. One that is running gets its signal when it next renews its lock. */
+  /** Deletes jobs, and resolves to how many. A running job is aborted when its node next renews the lock. */
   async remove(query: JobQuery): Promise<number> {
     const filter = filterOf(query);
     if (Object.keys(filter).length === 0) throw new TypeError('jobs.remove() needs an id, a queue or a state.');
@@ -143,8 +146,8 @@ export class Jobs {
     for (const runner of this.#runners.values()) runner.wake();
   };
 
-  /** The server calls this and the three below, in turn. A command calls only this one. */
-  async load(root: string, further: Record<string, Queue> = {}): Promise<void> {
+  /** Loads the queues of app/jobs/. A server goes on to call `prepare`, `start` and `close`, and a command does not. */
+  async load(root: string, extra: Record<string, Queue> = {}): Promise<void> {
     const define = (name: string, source: string, value: unknown): void => {
       const queue = checkQueue(source, value);
       if (this.#names.has(queue) || [...this.#names.values()].includes(name)) {
@@ -156,7 +159,7 @@ export class Jobs {
       const { path, exports } = await importModule(root, file);
       define(basename(file).slice(0, -3), path, exports.default);
     }
-    for (const [name, queue] of Object.entries(further)) define(name, `queues.${name}`, queue);
+    for (const [name, queue] of Object.entries(extra)) define(name, `queues.${name}`, queue);
   }
 
   async prepare(): Promise<void> {
@@ -169,11 +172,11 @@ export class Jobs {
       { key: { owner: 1 } },
     ]);
     for (const [queue, name] of this.#names) {
-      await keepSchedule(name, queue, this.#schedules.get(name), this.#clock.now());
+      await saveSchedule(name, queue, this.#schedules.get(name), this.#clock.now());
       if (!queue.runOnStartup) continue;
-      const asked = this.#clock.now();
-      const others = this.#cluster.backend.isShared && (await this.#cluster.flush());
-      await addStartupJob(name, new Date(others ? asked - ONE_START : asked), this.#now);
+      const now = this.#clock.now();
+      const hasOtherNodes = this.#cluster.backend.isShared && (await this.#cluster.flush());
+      await addStartupJob(name, new Date(hasOtherNodes ? now - SAME_START_WINDOW : now), this.#now);
     }
   }
 
@@ -186,7 +189,7 @@ export class Jobs {
     this.wake();
   }
 
-  /** Jobs can still be added after it, for the next start or another node. */
+  /** Stops running jobs. Jobs can still be added afterwards, for the next start or for another node. */
   async close(): Promise<void> {
     await Promise.all(Array.from(this.#runners.values(), (runner) => runner.close()));
     this.#runners.clear();

@@ -17,7 +17,10 @@ export interface JobContext {
   readonly server: Services;
 }
 
-/** A job that is running. The first verdict counts, and takes effect when `run` ends: until then the lock is held. */
+/**
+ * A job that is running. Only the first call of `completed`, `failed`, `requeue` or `delete` counts. It takes effect
+ * when `run` ends, and until then the job stays locked.
+ */
 export interface Job extends JobContext {
   /** Aborts when the server stops, or the job is no longer this node's. */
   readonly signal: AbortSignal;
@@ -31,11 +34,11 @@ export interface Job extends JobContext {
 
 /** Times are in milliseconds. */
 interface Limits {
-  /** On each node. */
+  /** How many jobs each node runs at a time. */
   concurrentJobs: number;
   maxAttempts: number;
   requeueOnFailure: boolean;
-  /** Before the second attempt. It doubles for each after that. */
+  /** The wait before the second attempt. It doubles for each later attempt. */
   retryDelay: number;
   /** Whether a job that a stop or a crash cut short runs again, or fails. */
   retryOnRestart: boolean;
@@ -43,7 +46,7 @@ interface Limits {
   runOnStartup: boolean;
   keepCompleted: number;
   keepFailed: number;
-  /** How long a silent node keeps its jobs. */
+  /** How long a job stays locked after its node has stopped renewing the lock. */
   lockLifetime: number;
 }
 
@@ -53,13 +56,13 @@ export interface QueueOptions<Input, Payload> extends Partial<Limits> {
   run(payload: Payload, job: Job): unknown;
   /** Runs a job with no payload on this schedule, such as "0 9 * * monday" or "@hourly". */
   cron?: string;
-  /** Of `cron`. UTC unless given. */
+  /** The time zone of `cron`. UTC unless given. */
   timezone?: string;
   onMaxAttemptsExhausted?(payload: Payload, job: JobContext, error: Error): unknown;
   preflight?: {
-    /** False drops the job, and a throw rejects `add`. */
+    /** Returning false drops the job, and throwing makes `add` reject. */
     onBeforeAdd?(payload: Payload, context: Pick<JobContext, 'owner' | 'server'>): unknown;
-    /** False puts the job off by `requeueDelay`, at the cost of no attempt. */
+    /** Returning false postpones the job by `requeueDelay`, and uses up no attempt. */
     okayToRun?(payload: Payload, job: JobContext): boolean | Promise<boolean>;
     requeueDelay?: number;
   };
@@ -81,8 +84,15 @@ const DEFAULTS: Limits = {
   lockLifetime: 30_000,
 };
 
-const LEAST = { concurrentJobs: 1, maxAttempts: 1, retryDelay: 0, keepCompleted: 0, keepFailed: 0, lockLifetime: 1000 };
-const OTHERS = ['payload', 'run', 'cron', 'timezone', 'onMaxAttemptsExhausted', 'preflight'];
+const MINIMUMS = {
+  concurrentJobs: 1,
+  maxAttempts: 1,
+  retryDelay: 0,
+  keepCompleted: 0,
+  keepFailed: 0,
+  lockLifetime: 1000,
+};
+const OTHER_OPTIONS = ['payload', 'run', 'cron', 'timezone', 'onMaxAttemptsExhausted', 'preflight'];
 
 /**
  * Defines a queue, as the default export of `app/jobs/<name>.ts`.
@@ -102,7 +112,7 @@ export function queue<Input = undefined, Payload = Input>(
   return { ...DEFAULTS, ...Object.fromEntries(given), run: options.run };
 }
 
-/** `source` is where the queue came from, for the message. */
+/** Checks the options of a queue. `source` names its file in the error. */
 export function checkQueue(source: string, value: unknown): Queue {
   const refuse = (problem: string): never => {
     throw new SetupError(`${source}: ${problem}`);
@@ -111,7 +121,7 @@ export function checkQueue(source: string, value: unknown): Queue {
   if (typeof found?.run !== 'function' || !('lockLifetime' in found)) {
     return refuse('Export a queue: export default queue({ run(payload, job) { … } })');
   }
-  const unknown = Object.keys(found).find((key) => !(key in DEFAULTS) && !OTHERS.includes(key));
+  const unknown = Object.keys(found).find((key) => !(key in DEFAULTS) && !OTHER_OPTIONS.includes(key));
   if (unknown) refuse(`A queue has no option "${unknown}".`);
   if (found.payload && !isSchema(found.payload))
     refuse('"payload" must be a Standard Schema, such as z.object({ … }).');
@@ -119,7 +129,7 @@ export function checkQueue(source: string, value: unknown): Queue {
     const isWhole = Number.isInteger(number) || (number === Infinity && /^(keep|max|concurrent)/.test(key));
     if (!isWhole || number < least) refuse(`"${key}" must be a whole number from ${least} up, not ${number}.`);
   };
-  for (const [key, least] of Object.entries(LEAST)) check(key, found[key as keyof typeof LEAST], least);
+  for (const [key, least] of Object.entries(MINIMUMS)) check(key, found[key as keyof typeof MINIMUMS], least);
   check('requeueDelay', found.preflight?.requeueDelay ?? 1, 1);
   return found;
 }

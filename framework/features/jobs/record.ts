@@ -10,7 +10,7 @@ export interface JobRecord {
   data?: string | null;
   nextRunAt: Date | null;
   lockedAt?: Date | null;
-  /** While it is locked: a token that only the holder has. */
+  /** The token of the lease that holds the lock, while the job is locked. */
   lastModifiedBy?: string | null;
   lastRunAt?: Date | null;
   lastFinishedAt?: Date | null;
@@ -21,7 +21,7 @@ export interface JobRecord {
   added: Date;
   owner?: string | null;
   attempts?: number;
-  /** Set while `run` is under way. Whoever finds it on taking the lock knows of a crash. */
+  /** True while `run` is under way. A node that locks a job and finds this true knows that the last attempt crashed. */
   isStarted?: boolean;
   result?: string | null;
   expiresAt?: Date | null;
@@ -51,7 +51,7 @@ export interface JobStatus {
   result: unknown;
 }
 
-/** For the server's eyes: an error's text may tell of its insides. */
+/** A job with its payload and its error. Do not send this to users: an error's text may reveal internals. */
 export interface JobDetails extends JobStatus {
   owner: string | null;
   payload: unknown;
@@ -66,7 +66,7 @@ export function records(): mongoose.mongo.Collection<Omit<JobRecord, '_id'>> {
 
 const fromText = (text?: string | null): unknown => (text ? JSON.parse(text) : undefined);
 
-/** Throws `invalid_input` if the queue's schema refuses it. */
+/** Parses a stored payload. Throws `invalid_input` if the queue's schema refuses it. */
 export async function readPayload({ payload }: Queue, text?: string | null): Promise<unknown> {
   return payload && validated(await payload['~standard'].validate(fromText(text)));
 }

@@ -1,21 +1,26 @@
 /** The jobs that a queue adds by itself. Each has a fixed id, so there is one however many nodes ask for it. */
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { SetupError } from '../../base/setup-error.ts';
 import type { Queue } from './queue.ts';
 import { byId, type JobFilter, type JobRecord, readPayload, records } from './record.ts';
-import type { Schedule } from './time-zone.ts';
+import type { Schedule } from './zoned-schedule.ts';
 
 const DUPLICATE_KEY = 11000;
 
-/** Sparkgap 0.1.0 took a schedule that holds one of these, such as "@hourly" or "0 9 * * monday", for an interval. */
-const ONCE_MISREAD = /second|minute|hour|day|week|month|year/;
+/**
+ * A stored schedule that holds one of these words, such as "@hourly", may have a wrong due time, because Sparkgap 0.1.0
+ * read it as an interval.
+ */
+const READ_AS_INTERVAL = /second|minute|hour|day|week|month|year/;
 
-/** It sorts before every ordinary id, and so comes last in a list. */
-const fixedId = (kind: string, name: string): JobFilter =>
-  byId(`00${createHash('sha256').update(`${kind}:${name}`).digest('hex').slice(0, 22)}`);
+/** The id of a queue's cron or start-up job. The leading zeros put it last in a list that shows the newest first. */
+const fixedId = (kind: string, name: string): JobFilter => byId(`00${hash('sha256', `${kind}:${name}`).slice(0, 22)}`);
 
-/** If the record is there and fails the filter, the upsert collides with it, and that is the answer. */
-async function put(filter: JobFilter, fields: Partial<JobRecord>): Promise<void> {
+/**
+ * Creates the record, or updates it if it matches the filter. A record that has the id and does not match stays as it
+ * is: the upsert then fails with a duplicate key.
+ */
+async function upsertIfMatching(filter: JobFilter, fields: Partial<JobRecord>): Promise<void> {
   try {
     await records().updateOne(filter, { $set: fields }, { upsert: true });
   } catch (error) {
@@ -23,7 +28,7 @@ async function put(filter: JobFilter, fields: Partial<JobRecord>): Promise<void>
   }
 }
 
-/** Refuses a queue that cannot run by itself as it asks to. Gives its schedule, if it has one. */
+/** Checks a queue that has `cron` or `runOnStartup`, and returns its schedule if it has one. */
 export async function checkRecurring(name: string, queue: Queue): Promise<Schedule | undefined> {
   const { cron, timezone = 'UTC' } = queue;
   if (cron === undefined && !queue.runOnStartup) return undefined;
@@ -40,20 +45,27 @@ export async function checkRecurring(name: string, queue: Queue): Promise<Schedu
   }
 }
 
-/** A schedule that has not changed counts from its last run, so a tick that fell while the app was down still runs. */
-export async function keepSchedule(name: string, queue: Queue, next: Schedule | undefined, now: number): Promise<void> {
+/**
+ * Creates, updates or deletes the record of a queue's cron job. An unchanged schedule keeps its due time, so a tick
+ * that fell while the app was down still runs.
+ */
+export async function saveSchedule(name: string, queue: Queue, next: Schedule | undefined, now: number): Promise<void> {
   const { cron: repeatInterval = '', timezone: repeatTimezone = 'UTC' } = queue;
   const id = fixedId('cron', name);
-  if (!next) return void ((await records().findOne(id)) && (await records().deleteOne(id)));
+  if (!next) {
+    // Read first, because even a delete that matches nothing takes a write transaction.
+    if (await records().findOne(id)) await records().deleteOne(id);
+    return;
+  }
   const differs = [{ repeatInterval: { $ne: repeatInterval } }, { repeatTimezone: { $ne: repeatTimezone } }];
   const times = { added: new Date(now), nextRunAt: new Date(next(now)) };
-  await put({ ...id, $or: differs }, { name, repeatInterval, repeatTimezone, ...times });
+  await upsertIfMatching({ ...id, $or: differs }, { name, repeatInterval, repeatTimezone, ...times });
 
-  // The stored time is wrong if the schedule was misread, or if the zone's rules have changed since.
+  // Correct the stored due time if the zone's rules have changed, or if the schedule was read as an interval.
   const stored = await records().findOne({ ...id, lockedAt: null });
   if (!stored || stored.attempts) return;
   const { added, lastFinishedAt, nextRunAt } = stored;
-  if (nextRunAt && nextRunAt.getTime() <= now && !ONCE_MISREAD.test(repeatInterval)) return;
+  if (nextRunAt && nextRunAt.getTime() <= now && !READ_AS_INTERVAL.test(repeatInterval)) return;
   const due = new Date(next(Math.max(added.getTime(), lastFinishedAt?.getTime() ?? 0)));
   if (due.getTime() === nextRunAt?.getTime()) return;
   await records().updateOne({ ...id, lockedAt: null, nextRunAt }, { $set: { nextRunAt: due, expiresAt: null } });
@@ -61,7 +73,7 @@ export async function keepSchedule(name: string, queue: Queue, next: Schedule | 
 
 /** Adds the start-up job, unless the last is unfinished or was added after `since`. */
 export function addStartupJob(name: string, since: Date, now: Date): Promise<void> {
-  const fresh = {
+  const reset = {
     added: now,
     nextRunAt: now,
     attempts: 0,
@@ -70,5 +82,5 @@ export function addStartupJob(name: string, since: Date, now: Date): Promise<voi
     result: null,
     expiresAt: null,
   };
-  return put({ ...fixedId('startup', name), nextRunAt: null, added: { $lt: since } }, { name, ...fresh });
+  return upsertIfMatching({ ...fixedId('startup', name), nextRunAt: null, added: { $lt: since } }, { name, ...reset });
 }

@@ -5,15 +5,18 @@ import { Attempt, type QueueContext } from './attempt.ts';
 import { Lease } from './lease.ts';
 import { type JobFilter, records } from './record.ts';
 
-/** For jobs that nobody announced, such as those of a node that shares the database but no Redis. */
+/** Polling finds the jobs that no message announced, such as those of a node that shares the database but not Redis. */
 const POLL_EVERY = 30_000;
-const AFTER_FAULT = 2000;
+const POLL_AFTER_ERROR = 2000;
 
-/** On closing: the time to finish, and then the time to heed the signal. In real time, so that closing always ends. */
-const GRACE = 1000;
-const TO_ABORT = 500;
+/**
+ * On closing, running jobs get the first period to finish, and the second to obey their abort signal. Both are measured
+ * on the system clock, so that closing ends even under a test's manual clock.
+ */
+const FINISH_GRACE = 1000;
+const ABORT_GRACE = 500;
 
-/** Runs one queue's jobs on this node. It sleeps until it is woken, or until the next time that the database names. */
+/** Runs one queue's jobs on this node. It sleeps until it is woken, or until the next job is due or expires. */
 export class Runner {
   readonly #context: QueueContext;
   readonly #announce: () => void;
@@ -28,7 +31,10 @@ export class Runner {
     this.#announce = announce;
   }
 
-  /** It is bound, or a job's reads and writes would count as those of the request that woke the queue. */
+  /**
+   * Polls now. It is bound to the runner's async context, or a job's reads and writes would count as those of the
+   * request that woke the queue.
+   */
   readonly wake: () => void = AsyncResource.bind(() => {
     if (this.#isClosed) return;
     this.#mustPollAgain = true;
@@ -46,10 +52,11 @@ export class Runner {
   async close(): Promise<void> {
     this.#isClosed = true;
     this.#timer?.close();
-    if (await within(systemClock, GRACE, this.idle())) return;
+    if (await within(systemClock, FINISH_GRACE, this.idle())) return;
     for (const { stop } of this.#running.values()) stop.abort(new Error('The server is stopping.'));
-    if (await within(systemClock, TO_ABORT, this.idle())) return;
-    // These are still running, so their locks must lapse rather than be given up.
+    if (await within(systemClock, ABORT_GRACE, this.idle())) return;
+    // These jobs are still running. Unlocking them would let another node run them too, so their locks are left to
+    // lapse.
     for (const lease of this.#running.keys()) lease.close();
     this.#context.server.log.warn(
       { queue: this.#context.name },
@@ -57,7 +64,7 @@ export class Runner {
     );
   }
 
-  /** One poll at a time, which keeps the order and the limit. */
+  /** Only one poll runs at a time, so jobs start in order and never exceed `concurrentJobs`. */
   async #poll(): Promise<void> {
     this.#timer?.close();
     const { name, server, clock } = this.#context;
@@ -65,26 +72,29 @@ export class Runner {
     while (this.#mustPollAgain && !this.#isClosed) {
       this.#mustPollAgain = false;
       try {
-        wait = Math.min(POLL_EVERY, (await this.#serve()) - clock.now());
+        wait = Math.min(POLL_EVERY, (await this.#runDue()) - clock.now());
       } catch (err) {
         if (!this.#isClosed) server.log.error({ err, queue: name }, 'A queue could not be read');
-        wait = AFTER_FAULT;
+        wait = POLL_AFTER_ERROR;
       }
     }
     this.#polling = undefined;
     if (!this.#isClosed) this.#timer = clock.after(Math.max(1, wait), this.wake);
   }
 
-  /** Does what is due, and returns when to poll again. With nothing due it only reads, and so wakes no watch. */
-  async #serve(): Promise<number> {
+  /**
+   * Starts due jobs, deletes expired ones, and returns when to poll again. With nothing due it makes no write, which
+   * would rerun the watches of jobs.
+   */
+  async #runDue(): Promise<number> {
     const { name, queue, clock } = this.#context;
     const [due, locked, expires] = await Promise.all([
-      this.#earliest('nextRunAt', { lockedAt: null, disabled: { $ne: true } }),
-      this.#earliest('lockedAt', { disabled: { $ne: true } }),
+      this.#earliest('nextRunAt', { lockedAt: null }),
+      this.#earliest('lockedAt'),
       this.#earliest('expiresAt'),
     ]);
     const next = Math.min(due, locked + queue.lockLifetime);
-    if (next <= clock.now()) while (this.#hasRoom && (await this.#take()));
+    if (next <= clock.now()) while (this.#hasRoom && (await this.#startNext()));
     if (expires <= clock.now()) {
       const { deletedCount } = await records().deleteMany({ name, expiresAt: { $lte: new Date(clock.now()) } });
       this.#mustPollAgain ||= deletedCount > 0;
@@ -104,14 +114,14 @@ export class Runner {
     return found?.[field]?.getTime() ?? Infinity;
   }
 
-  /** Locks and starts the first job that is due, or whose holder has gone silent. False if there is none. */
-  async #take(): Promise<boolean> {
+  /** Locks and starts the first job that is due, or whose lock has lapsed. Resolves to false if there is none. */
+  async #startNext(): Promise<boolean> {
     const { name, queue, server, clock } = this.#context;
     const now = new Date(clock.now());
-    const silentSince = new Date(clock.now() - queue.lockLifetime);
-    const $or = [{ lockedAt: null, nextRunAt: { $lte: now } }, { lockedAt: { $lte: silentSince } }];
+    const lapsedAt = new Date(clock.now() - queue.lockLifetime);
+    const $or = [{ lockedAt: null, nextRunAt: { $lte: now } }, { lockedAt: { $lte: lapsedAt } }];
     const record = await records().findOneAndUpdate(
-      { name, disabled: { $ne: true }, $or },
+      { name, $or },
       { $set: { lockedAt: now, lastModifiedBy: randomUUID() } },
       // Ids keep the order of jobs that were added within one millisecond.
       { sort: { nextRunAt: 1, _id: 1 }, returnDocument: 'after' },
@@ -122,12 +132,12 @@ export class Runner {
     const stop = new AbortController();
     if (this.#isClosed) stop.abort();
     const done = new Attempt({ ...this.#context, log, lease, stopping: stop.signal }, record)
-      .make()
+      .run()
       .catch((err: unknown) => log.error({ err }, "A job's state was not saved. It is taken up when its lock lapses"))
       .then(() => {
         lease.close();
         this.#running.delete(lease);
-        // To every node: the job may be due again when this one is busy or gone.
+        // Wake every node, since a retry of this job may fall due when this node is busy or gone.
         this.#announce();
       });
     this.#running.set(lease, { done, stop });

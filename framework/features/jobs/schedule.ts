@@ -1,12 +1,15 @@
 /** Reads a queue's `cron`. It is imported on demand, so an app without schedules does not load cron-parser. */
+
 import { CronExpressionParser } from 'cron-parser';
 import humanInterval from 'human-interval';
-import { inZone, offsetsOf, type Schedule } from './time-zone.ts';
+import { offsetsOf } from '../../base/time-zone.ts';
+import { inZone, type Schedule } from './zoned-schedule.ts';
 
 const NAMES = `sunday monday tuesday wednesday thursday friday saturday
   january february march april may june july august september october november december`.split(/\s+/);
 
-// human-interval finds a length in any text that holds a unit, even "0 9 * * monday", so it gets only what fits these.
+// human-interval finds a duration in any text that holds a unit, even in "0 9 * * monday" ("day"). So it is given only
+// text that matches INTERVAL, such as "1 hour and 30 minutes".
 const SMALL = 'zero|one|two|three|four|five|six|seven|eight|nine|ten|eleven|twelve|fourteen|twenty|forty';
 const NUMERAL = `${SMALL}|(thir|fif|six|seven|eigh|nine)(teen|ty)|hundred( and)?`;
 const TERM = `([\\d.]+ ?|((${NUMERAL})[ -])*)(second|minute|hour|day|week|month|year)s?`;
@@ -24,7 +27,7 @@ export function parseSchedule(cron: string, timezone: string, seed: string): Sch
   if (length >= 1000 && length < 1e15) return (after) => after + length;
 
   try {
-    const ticks = CronExpressionParser.parse(respell(text), { tz: 'UTC', hashSeed: seed });
+    const ticks = CronExpressionParser.parse(normaliseCron(text), { tz: 'UTC', hashSeed: seed });
     const inUtc: Schedule = (after) => {
       ticks.reset(new Date(after));
       return ticks.next().getTime();
@@ -37,7 +40,7 @@ export function parseSchedule(cron: string, timezone: string, seed: string): Sch
 }
 
 /** cron-parser lacks "@midnight", knows names by three letters only, and takes the Sunday of "fri-sun" for day 0. */
-function respell(text: string): string {
+function normaliseCron(text: string): string {
   if (text.startsWith('@')) return text.toLowerCase().replace('@midnight', '@daily');
   const isName = (word: string): boolean => NAMES.some((name) => name.startsWith(word.toLowerCase()));
   const short = text.replace(/[a-z]{4,}/gi, (word) => (isName(word) ? word.slice(0, 3) : word));

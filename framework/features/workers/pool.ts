@@ -1,31 +1,31 @@
 import type { Logger } from 'pino';
 import type { Piscina } from 'piscina';
-import type { Outcome, Task } from './thread.ts';
+import type { Task, TaskResult } from './thread.ts';
 
-const IDLE_FOR = 60_000;
+const IDLE_TIMEOUT = 60_000;
 const FROM_SOURCE = new URL(import.meta.url).pathname.endsWith('.ts');
 
-/** Threads that start when they are needed, and end when they have been idle. Piscina loads with the first. */
+/** Threads that start on demand and end when idle. Piscina itself is loaded for the first task. */
 export class Pool {
-  readonly #threads: number;
+  readonly #maxThreads: number;
   readonly #isCompiled: boolean;
   readonly #log: Logger;
   /**
-   * Tasks wait here, in order. Piscina does not replace a thread that was stopped or has died until a new task comes, so
-   * one in its own queue could wait for ever.
+   * Tasks wait here for a thread, in order, and not in Piscina's queue. Piscina replaces a thread that was stopped or
+   * has died only when a new task comes, so a task in its queue could wait for ever.
    */
   readonly #waiting = new Set<() => void>();
   #busy = 0;
-  #piscina: Promise<Piscina<Task, Outcome>> | undefined;
+  #piscina: Promise<Piscina<Task, TaskResult>> | undefined;
 
-  constructor(threads: number, isCompiled: boolean, log: Logger) {
-    this.#threads = threads;
+  constructor(maxThreads: number, isCompiled: boolean, log: Logger) {
+    this.#maxThreads = maxThreads;
     this.#isCompiled = isCompiled;
     this.#log = log;
   }
 
-  async run(task: Task, signal: AbortSignal): Promise<Outcome> {
-    await this.#turn(signal);
+  async run(task: Task, signal: AbortSignal): Promise<TaskResult> {
+    await this.#acquireThread(signal);
     try {
       signal.throwIfAborted();
       this.#piscina ??= this.#start();
@@ -42,8 +42,8 @@ export class Pool {
     await (await this.#piscina)?.destroy();
   }
 
-  #turn(signal: AbortSignal): Promise<void> | undefined {
-    if (this.#busy < this.#threads) return void this.#busy++;
+  #acquireThread(signal: AbortSignal): Promise<void> | undefined {
+    if (this.#busy < this.#maxThreads) return void this.#busy++;
     return new Promise((resolve, reject) => {
       const begin = (): void => {
         this.#waiting.delete(begin);
@@ -54,13 +54,13 @@ export class Pool {
     });
   }
 
-  async #start(): Promise<Piscina<Task, Outcome>> {
+  async #start(): Promise<Piscina<Task, TaskResult>> {
     const { Piscina } = await import('piscina');
-    const piscina = new Piscina<Task, Outcome>({
+    const piscina = new Piscina<Task, TaskResult>({
       minThreads: 0,
-      maxThreads: this.#threads,
-      idleTimeout: IDLE_FOR,
-      // With atomics an idle thread is frozen, and what it left running, or logged, would wait for its next task.
+      maxThreads: this.#maxThreads,
+      idleTimeout: IDLE_TIMEOUT,
+      // With atomics, an idle thread blocks, so its timers and log output would wait for its next task.
       atomics: 'disabled',
       recordTiming: false,
       // The parent's flags are left out: on Node 20 its loader does not reach a thread, and some flags break one.

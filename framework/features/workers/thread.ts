@@ -7,17 +7,17 @@ export interface Task {
   data: Uint8Array;
 }
 
-/** A copy of an error loses its class and its own fields, so they travel beside it. */
-export interface Thrown {
+/** Copying an error between threads drops its class and its own fields, so the fields are sent separately. */
+interface ThrownError {
   message: string;
   stack?: string;
   fields: Record<string, unknown>;
 }
 
-export type Outcome = { result: Uint8Array } | { thrown: Thrown } | { uncopyable: string };
+export type TaskResult = { result: Uint8Array } | { thrown: ThrownError } | { uncopyable: string };
 
-/** Returns only what can be sent back: anything else would end the thread. */
-export default async function perform({ url, data }: Task): Promise<Outcome> {
+/** Runs one worker file. The result is serialised here, because a value that cannot be copied would end the thread. */
+export default async function runTask({ url, data }: Task): Promise<TaskResult> {
   let result: unknown;
   try {
     const { default: work }: { default: unknown } = await import(url);
@@ -33,7 +33,7 @@ export default async function perform({ url, data }: Task): Promise<Outcome> {
   }
 }
 
-function describe(error: unknown): Thrown {
+function describe(error: unknown): ThrownError {
   if (!(error instanceof Error)) return { message: typeof error === 'string' ? error : inspect(error), fields: {} };
   const fields = Object.entries({ ...error, name: error.name }).filter(([, value]) => isCopyable(value));
   return { message: error.message, stack: error.stack, fields: Object.fromEntries(fields) };

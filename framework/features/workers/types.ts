@@ -13,9 +13,9 @@
 export interface WorkerFiles {}
 
 /** The name of a worker in `WorkerFiles`, or any name while that is empty. */
-export type WorkerName = [keyof WorkerFiles] extends [never] ? string : keyof WorkerFiles;
+type WorkerName = [keyof WorkerFiles] extends [never] ? string : keyof WorkerFiles;
 
-type Work<Name> = Name extends keyof WorkerFiles
+type WorkerFunction<Name> = Name extends keyof WorkerFiles
   ? WorkerFiles[Name] extends { default: infer Run extends (data: never) => unknown }
     ? Run
     : never
@@ -28,15 +28,15 @@ export interface WorkerOptions {
   signal?: AbortSignal;
 }
 
-type Values<Name> =
-  [] extends Parameters<Work<Name>>
-    ? [data?: Parameters<Work<Name>>[0], options?: WorkerOptions]
-    : [data: Parameters<Work<Name>>[0], options?: WorkerOptions];
+type WorkerArguments<Name> =
+  [] extends Parameters<WorkerFunction<Name>>
+    ? [data?: Parameters<WorkerFunction<Name>>[0], options?: WorkerOptions]
+    : [data: Parameters<WorkerFunction<Name>>[0], options?: WorkerOptions];
 
 export type RunWorker = <Name extends WorkerName>(
   name: Name,
-  ...values: Values<Name>
-) => Promise<Awaited<ReturnType<Work<Name>>>>;
+  ...values: WorkerArguments<Name>
+) => Promise<Awaited<ReturnType<WorkerFunction<Name>>>>;
 
 export type WorkerErrorCode = 'unknown' | 'uncopyable' | 'failed' | 'exited' | 'timeout' | 'closed';
 

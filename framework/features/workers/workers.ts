@@ -8,12 +8,12 @@ import { codeRoot, findModules } from '../../base/app-files.ts';
 import type { Clock } from '../../base/clock.ts';
 import type { Settings } from '../../base/settings/schema.ts';
 import { Pool } from './pool.ts';
-import type { Outcome, Task } from './thread.ts';
+import type { Task, TaskResult } from './thread.ts';
 import { type RunWorker, WorkerError, type WorkerOptions } from './types.ts';
 
 /** Runs the files of app/workers/ by name, and says clearly why one gave no result. */
 export class Workers {
-  /** A name is only ever looked up here, and never becomes part of a path. */
+  /** Each worker's file by its name. A caller's name is only looked up here, so it can never become part of a path. */
   readonly #urls: Map<string, string>;
   readonly #pool: Pool;
   readonly #clock: Clock;
@@ -23,30 +23,30 @@ export class Workers {
   constructor({ root, workerThreads }: Settings, clock: Clock, log: Logger) {
     const files = findModules(root, 'app/workers');
     this.#urls = new Map(files.map((file) => [basename(file).slice(0, -3), pathToFileURL(file).href]));
-    // One core is left to the sockets.
+    // By default one core is left for the main thread, which serves the sockets.
     this.#pool = new Pool(workerThreads ?? Math.max(1, availableParallelism() - 1), codeRoot(root) !== root, log);
     this.#clock = clock;
   }
 
   readonly run = (async (name: string, data?: unknown, options: WorkerOptions = {}): Promise<unknown> => {
-    const outcome = await this.#perform(name, this.#task(name, data), options);
-    if ('result' in outcome) return deserialize(outcome.result);
-    if ('uncopyable' in outcome) {
-      throw new WorkerError('uncopyable', `The result of worker "${name}" cannot be copied: ${outcome.uncopyable}`);
+    const reply = await this.#runTask(name, this.#createTask(name, data), options);
+    if ('result' in reply) return deserialize(reply.result);
+    if ('uncopyable' in reply) {
+      throw new WorkerError('uncopyable', `The result of worker "${name}" cannot be copied: ${reply.uncopyable}`);
     }
-    const { message, stack, fields } = outcome.thrown;
+    const { message, stack, fields } = reply.thrown;
     const cause = Object.assign(new Error(message), fields, { stack });
     throw new WorkerError('failed', `Worker "${name}" failed: ${message}`, { cause });
   }) as RunWorker;
 
   async close(): Promise<void> {
     this.#isClosed = true;
-    for (const [call, name] of this.#calls) call.abort(closed(name));
+    for (const [call, name] of this.#calls) call.abort(closedError(name));
     await this.#pool.close();
   }
 
   /** The data is copied now, so that the caller may change it while the task waits. */
-  #task(name: string, data: unknown): Task {
+  #createTask(name: string, data: unknown): Task {
     const url = this.#urls.get(name);
     if (!url) {
       const known = [...this.#urls.keys()].join(', ') || 'none';
@@ -62,11 +62,11 @@ export class Workers {
     }
   }
 
-  async #perform(name: string, task: Task, { timeout, signal }: WorkerOptions): Promise<Outcome> {
+  async #runTask(name: string, task: Task, { timeout, signal }: WorkerOptions): Promise<TaskResult> {
     if (timeout !== undefined && !(typeof timeout === 'number' && timeout > 0)) {
       throw new RangeError(`A worker's timeout must be a number of milliseconds above 0, not ${inspect(timeout)}.`);
     }
-    if (this.#isClosed) throw closed(name);
+    if (this.#isClosed) throw closedError(name);
     signal?.throwIfAborted();
     const call = new AbortController();
     const abort = (): void => call.abort(signal?.reason);
@@ -88,5 +88,5 @@ export class Workers {
   }
 }
 
-const closed = (name: string): WorkerError =>
+const closedError = (name: string): WorkerError =>
   new WorkerError('closed', `Worker "${name}" was stopped, because the server is closing.`);

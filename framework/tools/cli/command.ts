@@ -11,7 +11,7 @@ export interface Command {
   name: string;
   /** As help shows them: `<required> [optional] [any number…]`. */
   values?: string;
-  /** A flag with a `value`, which names it in help, takes one. */
+  /** A flag takes a value if it has `value`, which is the placeholder that the help shows. */
   flags?: Record<string, { value?: string; help: string }>;
   summary: string;
   /** Commands load on demand, so that each pays only for its own imports. */

@@ -14,7 +14,8 @@ export function stopSignal(): Promise<void> {
       });
     }
 
-    // npm passes a signal to the shell that runs the script, and dash then dies without passing it on to us.
+    // npm sends a signal to the shell that runs the script, and dash then dies without forwarding it. So under npm,
+    // losing the parent process also counts as a request to stop.
     if (process.env.npm_lifecycle_script?.includes('sparkgap')) {
       const parent = process.ppid;
       setInterval(() => process.ppid !== parent && resolve(), PARENT_POLL_MS).unref();

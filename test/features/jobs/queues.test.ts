@@ -183,6 +183,33 @@ test('the preflight drops a job or puts it off at no cost, and ended jobs are cl
   t.deepEqual(await kept(), []);
 });
 
+test('a queue may set any of its times further off than a Date reaches', async (t) => {
+  const never = Number.MAX_SAFE_INTEGER;
+  const { name, node } = define(t, {
+    payload: z.string(),
+    keepCompleted: never,
+    keepFailed: never,
+    retryDelay: never,
+    requeueOnFailure: true,
+    preflight: { okayToRun: (way) => way !== 'postpone', requeueDelay: never },
+    run: (way, job) => way === 'fail' && job.failed(),
+  });
+  const retrying = await node();
+  for (const way of ['complete', 'fail', 'postpone']) await retrying.add(way);
+  await retrying.jobs.idle();
+  await retrying.jobs.close();
+  const { jobs, add } = await node({ changes: { requeueOnFailure: false } });
+  await add('fail');
+  await jobs.idle();
+  const found = (await jobs.list({ queue: name })).map(({ state, attempts, due }) => [state, attempts, due?.getTime()]);
+  t.deepEqual(found.reverse(), [
+    ['completed', 1, undefined],
+    ['waiting', 1, 8.64e15],
+    ['waiting', 0, 8.64e15],
+    ['failed', 1, undefined],
+  ]);
+});
+
 test('only its owner can watch the progress of a job', async (t) => {
   const [hold, finish] = [gate(), gate()];
   const { node } = define(t, { run: (_payload, job) => hold.then(() => job.progress(40)).then(() => finish) });

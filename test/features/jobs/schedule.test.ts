@@ -83,6 +83,8 @@ test('a daily job runs once on the night that its time is skipped or repeated', 
     ['Australia/Lord_Howe', '45 1 * * *', '2027-04-03T00:00Z', '2027-04-03T14:45', '2027-04-04T15:15'],
     ['America/Santiago', '@daily', '2024-09-07T12:00Z', '2024-09-08T04:00', '2024-09-09T03:00'],
     ['America/Havana', '@daily', '2024-11-02T12:00Z', '2024-11-03T04:00', '2024-11-04T05:00'],
+    ['utc-3:30', '@daily', '2027-03-27T12:00Z', '2027-03-28T03:30', '2027-03-29T03:30'],
+    ['local', '15 2 * * *', '2027-10-02T00:00Z', '2027-10-02T15:45', '2027-10-03T15:15'],
     ['UTC+3', '@daily', '2027-03-27T12:00Z', '2027-03-27T21:00', '2027-03-28T21:00'],
   ]) {
     t.deepEqual(ticks(cron, after, 2, timezone), expected, `${cron} in ${timezone}`);

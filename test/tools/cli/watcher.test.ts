@@ -1,5 +1,6 @@
 import { normalize } from 'node:path';
 import test from 'ava';
+import { columns } from '../../../framework/tools/cli/columns.ts';
 import { coalesce } from '../../../framework/tools/cli/dev/coalesce.ts';
 import { reactionTo } from '../../../framework/tools/cli/dev/watcher.ts';
 
@@ -32,4 +33,9 @@ test('calls during a run lead to one more run, even if it fails', async (t) => {
   await t.throwsAsync(run());
   await Promise.all(later);
   t.is(runs, 2);
+});
+
+test('a table may have more rows than a call has arguments', (t) => {
+  const rows = Array.from({ length: 200_000 }, (_, index) => [String(index), 'x']);
+  t.true(columns(rows).startsWith('0       x\n1       x\n'));
 });

@@ -14,7 +14,7 @@ function numberOf(text: string | boolean): number {
   return Number(digits);
 }
 
-function move(direction: 'up' | 'down', { root, flags }: Invocation): Promise<void> {
+function migrate(direction: 'up' | 'down', { root, flags }: Invocation): Promise<void> {
   const to = flags.to === undefined ? undefined : numberOf(flags.to);
   return withDatabase(root, 'write', (db) =>
     interruptible(async (signal) => {
@@ -28,12 +28,12 @@ function move(direction: 'up' | 'down', { root, flags }: Invocation): Promise<vo
 /** `sparkgap db migrate`. */
 export function up(invocation: Invocation): Promise<void> {
   const [word = 'up'] = invocation.values;
-  if (word === 'up') return move('up', invocation);
+  if (word === 'up') return migrate('up', invocation);
   throw new SetupError(`Unknown command ${JSON.stringify(`db migrate ${word}`)}. Try up, down, status, new or forget.`);
 }
 
 /** `sparkgap db migrate down`. */
-export const down = (invocation: Invocation): Promise<void> => move('down', invocation);
+export const down = (invocation: Invocation): Promise<void> => migrate('down', invocation);
 
 /** `sparkgap db migrate status`, which fails if the files and the records disagree. */
 export const status = ({ root }: Invocation): Promise<void> =>

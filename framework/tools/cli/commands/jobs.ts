@@ -16,7 +16,7 @@ function queryOf({ values: [id], flags: { queue, state } }: Invocation): JobQuer
 
 function row({ id, queue, state, attempts, progress, due, finished, added, error }: JobDetails): string[] {
   const time = (due ?? (state === 'running' ? added : (finished ?? added))).toISOString();
-  // An error may quote a user's text, which must not steer the terminal.
+  // An error may quote a user's text, so control characters are removed before it reaches the terminal.
   const reason = (error ?? '').replace(/\p{Cc}+/gu, ' ').slice(0, 120);
   return [id, queue, state, String(attempts), `${Math.floor(progress)}%`, time, reason];
 }

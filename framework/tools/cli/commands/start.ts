@@ -24,7 +24,7 @@ export async function run({ root }: Invocation): Promise<void> {
   // Listen before the start, so that a signal during it still closes the database in good order.
   const stopped = stopSignal();
   const { startServer } = await import('../../../server/start.ts');
-  // Only now, as reading the maps of every dependency would slow the start.
+  // Source maps are enabled after the framework has loaded, because reading those of every dependency is slow.
   process.setSourceMapsEnabled(true);
   process.env[COMPILED_ROOT] = root;
   warnIfOutdated(changedSinceBuild(root, (await loadSettings(root)).dataDir));

@@ -45,7 +45,7 @@ export function developmentAssets(settings: Settings): Assets {
     });
     // The supervisor stops this server by disconnecting. Open and waiting requests would hold up the graceful close.
     process.once('disconnect', () => {
-      reload.hangUp();
+      reload.close();
       resolve();
     });
   });

@@ -19,7 +19,7 @@ export interface Address {
   basePath: string;
 }
 
-/** The server's answer. `setup` marks a SetupError. A failure has an address if the settings could be read. */
+/** How the server's start ended. `setup` marks a SetupError. A failure has an address if the settings could be read. */
 export type StartOutcome =
   | { type: 'listening'; url: string; address: Address }
   | { type: 'failed'; reason: string; setup: boolean; address?: Address };

@@ -2,9 +2,10 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 
 const RELOAD_PATH = '/_sparkgap/reload';
 
-// A page knows the version it was rendered from, and the stream opens with the current one, so a change made while
-// the page was loading or disconnected is not missed. Hidden tabs hang up: a browser allows six connections a host.
-// The dialog is styled through the CSSOM, which the Content-Security-Policy allows.
+// The script that each page loads in development. Its URL holds the version that the page was rendered from, and the
+// stream's first event holds the current version, so the page notices a change made while it was loading or
+// disconnected. A hidden tab closes its stream, because a browser allows only six connections to a host. The dialog is
+// styled through the CSSOM, which the Content-Security-Policy allows.
 const SCRIPT = `const version = new URL(import.meta.url).searchParams.get('version');
 let events;
 let retry;
@@ -34,9 +35,9 @@ function listen() {
   if (document.hidden) return;
   events = new EventSource(new URL('reload', import.meta.url));
   events.onmessage = ({ data }) => {
-    const news = JSON.parse(data);
-    show(news.error);
-    if (news.error || news.version === version) return;
+    const status = JSON.parse(data);
+    show(status.error);
+    if (status.error || status.version === version) return;
     events.close();
     location.reload();
   };
@@ -49,19 +50,19 @@ document.addEventListener('visibilitychange', listen);
 listen();
 `;
 
-/** Tells open pages in development to reload, or what stands in the way. */
+/** Tells open pages in development to reload, or to show a build error. */
 export class ReloadStream {
   readonly #pages = new Set<ServerResponse>();
-  #news: { version: string; error?: string } = { version: '' };
+  #status: { version: string; error?: string } = { version: '' };
 
   scriptUrl(basePath: string): string {
-    return `${basePath}${RELOAD_PATH}.js?version=${this.#news.version}`;
+    return `${basePath}${RELOAD_PATH}.js?version=${this.#status.version}`;
   }
 
   /** A page shows `error` if there is one, and otherwise reloads unless it has this version. */
   announce(version: string, error?: string): void {
-    this.#news = { version, error };
-    for (const page of this.#pages) this.#tell(page);
+    this.#status = { version, error };
+    for (const page of this.#pages) this.#send(page);
   }
 
   /** Whether the request was for the stream or its script, and so has been answered. */
@@ -78,18 +79,18 @@ export class ReloadStream {
       'X-Accel-Buffering': 'no',
       Connection: 'close',
     });
-    this.#tell(response);
+    this.#send(response);
     this.#pages.add(response);
     response.once('close', () => this.#pages.delete(response));
     return true;
   }
 
-  hangUp(): void {
+  close(): void {
     for (const page of this.#pages) page.end();
     this.#pages.clear();
   }
 
-  #tell(page: ServerResponse): void {
-    page.write(`data: ${JSON.stringify(this.#news)}\n\n`);
+  #send(page: ServerResponse): void {
+    page.write(`data: ${JSON.stringify(this.#status)}\n\n`);
   }
 }

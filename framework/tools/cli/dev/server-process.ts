@@ -1,8 +1,8 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { extname } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import type { DevDatabase } from './dev-database.ts';
 import type { BundleMessage } from './development.ts';
-import type { KeptDatabase } from './kept-database.ts';
 import {
   type DatabaseReply,
   type DatabaseRequest,
@@ -39,7 +39,7 @@ export class ServerProcess {
     return this.#child.connected;
   }
 
-  start(database: KeptDatabase, lastPort?: number): Promise<StartOutcome> {
+  start(database: DevDatabase, lastPort?: number): Promise<StartOutcome> {
     this.#started = true;
     return new Promise((resolve) => {
       this.#child.on('message', (message: StartOutcome | DatabaseRequest) => {

@@ -3,13 +3,13 @@ import { SetupError } from '../../../base/setup-error.ts';
 import { type Bundle, bundleClient } from '../../build/bundle.ts';
 import { describeError } from '../exit.ts';
 import { coalesce } from './coalesce.ts';
-import { KeptDatabase } from './kept-database.ts';
+import { DevDatabase } from './dev-database.ts';
+import { ErrorServer } from './error-server.ts';
 import type { Address } from './messages.ts';
 import { ServerProcess } from './server-process.ts';
-import { StandIn } from './stand-in.ts';
 import { watchApp } from './watcher.ts';
 
-/** Loading a spare takes a core for a second. The pages that are reloading go first. */
+/** A spare server process takes a core for a second while it loads, so it waits until open pages have reloaded. */
 const SPARE_DELAY_MS = 500;
 
 type ServerState = 'starting' | 'listening' | 'outdated' | 'down' | 'stopped';
@@ -19,21 +19,21 @@ export class Supervisor {
   readonly #root: string;
   readonly #restart = coalesce(() => this.#replaceServer());
   readonly #rebundle = coalesce(() => this.#replaceBundle());
-  readonly #database = new KeptDatabase();
+  readonly #database = new DevDatabase();
   #watcher?: FSWatcher;
   /** The last bundle that built. Open pages keep it while the client has an error. */
   #bundle?: Bundle;
   #bundleError?: string;
-  /** Saves that the bundle has yet to catch up with. */
-  #unbundled = 0;
+  /** The number of saves that the bundle does not include yet. */
+  #pendingBundles = 0;
   #server?: ServerProcess;
-  /** Loaded and waiting to become the next server. */
+  /** A process that has loaded the framework, and waits to become the next server. */
   #spare?: ServerProcess;
   #serverState: ServerState = 'down';
-  #standIn?: StandIn;
+  #errorServer?: ErrorServer;
   #address?: Address;
   #url?: string;
-  #announcedUrl?: string;
+  #printedUrl?: string;
 
   constructor(root: string, spare: ServerProcess) {
     this.#root = root;
@@ -43,10 +43,11 @@ export class Supervisor {
   /** Rejects if the first server meets a SetupError. Any other fault is printed, and waits for a save. */
   async start(): Promise<void> {
     this.#watcher = await watchApp(this.#root, (reaction) => {
-      if (reaction === 'reload') return this.#publish();
+      if (reaction === 'reload') return this.#sendBundle();
       if (reaction !== 'restart') this.#updateBundle().catch(printError);
       if (reaction === 'bundle') return;
-      // Stop it now rather than in turn: a server that hangs while it starts would block the save that mends it.
+      // Stop the server now, without waiting in the queue of restarts. Otherwise a server that hangs during its start
+      // would block the save that fixes it.
       if (this.#server && !this.#stopped) {
         this.#serverState = 'outdated';
         this.#server.stop();
@@ -58,7 +59,7 @@ export class Supervisor {
 
   async stop(): Promise<void> {
     this.#serverState = 'stopped';
-    await Promise.all([this.#watcher?.close(), this.#server?.stop(), this.#spare?.stop(), this.#standIn?.close()]);
+    await Promise.all([this.#watcher?.close(), this.#server?.stop(), this.#spare?.stop(), this.#errorServer?.close()]);
     await this.#database.close();
   }
 
@@ -71,8 +72,8 @@ export class Supervisor {
     const previous = this.#server;
     this.#serverState = 'outdated';
     // The old server holds the port and the database until it is gone.
-    await Promise.all([previous?.stop(), this.#standIn?.close()]);
-    this.#standIn = undefined;
+    await Promise.all([previous?.stop(), this.#errorServer?.close()]);
+    this.#errorServer = undefined;
     if (this.#stopped) return;
 
     const server = this.#spare?.alive ? this.#spare : new ServerProcess(this.#root);
@@ -90,7 +91,7 @@ export class Supervisor {
     } else {
       this.#serverState = 'listening';
       this.#url = outcome.url;
-      this.#publish();
+      this.#sendBundle();
       if (previous) console.log('Restarted the server');
       server.ended.then((how) => {
         if (this.#server === server && this.#serverState === 'listening') {
@@ -107,20 +108,20 @@ export class Supervisor {
     this.#serverState = 'down';
     const address = this.#address;
     if (address) {
-      this.#standIn = new StandIn(address, reason);
-      address.port = (await this.#standIn.listening) ?? address.port;
+      this.#errorServer = new ErrorServer(address, reason);
+      address.port = (await this.#errorServer.listening) ?? address.port;
     }
     console.error(`${reason}\nThe server starts again when you save a file in app/, client/ or config/, or .env.`);
   }
 
   async #updateBundle(): Promise<void> {
-    this.#unbundled++;
+    this.#pendingBundles++;
     try {
       await this.#rebundle();
     } finally {
-      this.#unbundled--;
+      this.#pendingBundles--;
     }
-    this.#publish();
+    this.#sendBundle();
   }
 
   async #replaceBundle(): Promise<void> {
@@ -136,15 +137,15 @@ export class Supervisor {
   }
 
   /**
-   * Hands the bundle to the server, which reloads open pages or shows them the error. Of a restart and a new bundle
-   * only the later gets this far, so a save that calls for both reloads a page once.
+   * Sends the bundle to the server, which reloads open pages or shows them the error. When a save needs both a restart
+   * and a new bundle, only the one that finishes last sends it, so pages reload once.
    */
-  #publish(): void {
-    if (this.#serverState !== 'listening' || this.#unbundled > 0) return;
+  #sendBundle(): void {
+    if (this.#serverState !== 'listening' || this.#pendingBundles > 0) return;
     const { scripts = [], files = new Map() } = this.#bundle ?? {};
     this.#server?.send({ type: 'bundle', scripts, files, error: this.#bundleError });
-    if (this.#bundle && this.#announcedUrl !== this.#url) {
-      this.#announcedUrl = this.#url;
+    if (this.#bundle && this.#printedUrl !== this.#url) {
+      this.#printedUrl = this.#url;
       console.log(`Sparkgap is running at ${this.#url}`);
     }
   }

@@ -3,17 +3,17 @@ import { relative, sep } from 'node:path';
 import chokidar, { type FSWatcher } from 'chokidar';
 
 /** What a saved file calls for. */
-export type Reaction = 'restart' | 'bundle' | 'both' | 'reload';
+type Reaction = 'restart' | 'bundle' | 'both' | 'reload';
 
 // Dependencies, hidden files, and editors' swap and backup files.
-const NOISE = /^(node_modules|\..*|#.*#|.*~|.*\.(sw[a-p]|tmp)|.*___jb_\w+___|4913)$/;
+const IGNORED = /^(node_modules|\..*|#.*#|.*~|.*\.(sw[a-p]|tmp)|.*___jb_\w+___|4913)$/;
 
 /** What to do about a path, given from the app's root. Nothing, for a path that is not watched. */
 export function reactionTo(path: string): Reaction | undefined {
   const parts = path.split(sep);
   const [top, second] = parts;
   if (path === '.env') return 'restart';
-  if (parts.some((part) => NOISE.test(part))) return undefined;
+  if (parts.some((part) => IGNORED.test(part))) return undefined;
   // The server renders pages from client/ too.
   if (top === 'client') return 'both';
   if (path === 'rollup.config.mjs') return 'bundle';
@@ -27,7 +27,8 @@ export async function watchApp(root: string, onSave: (reaction: Reaction) => voi
   const watcher = chokidar.watch(root, {
     ignoreInitial: true,
     ignored: (path: string) => path !== root && !reactionTo(relative(root, path)),
-    // Without this, chokidar drops a second change that comes within 50 ms, and half a save could be the last word.
+    // Without this, chokidar drops a second change that comes within 50 ms, so a half-written file could be the last
+    // version that is built.
     awaitWriteFinish: { stabilityThreshold: 30, pollInterval: 10 },
   });
   watcher.on('all', (event, path) => {

@@ -2,7 +2,7 @@
 import mongoose from 'mongoose';
 import { Parser } from '../parser.ts';
 import type { Value } from '../values.ts';
-import { type DateOrder, dateReadings, hasShortYear, momentsAt } from './dates.ts';
+import { type DateOrder, dateReadings, hasShortYear, instantsAt } from './dates.ts';
 import { type DecimalMark, numberReadings } from './numbers.ts';
 
 const { BSON } = mongoose.mongo;
@@ -55,17 +55,17 @@ function dateOf(text: string, { dates, timeZone }: Notation): Date {
   const readings = dateReadings(text);
   const [first, second] = readings.values();
   if (!first) refuse('is not a real date. Write it as 2024-01-31 or 2024-01-31T12:00:00Z');
-  if (!dates && second && second.clock !== first.clock) {
+  if (!dates && second && second.wallTime !== first.wallTime) {
     refuse('may have the day or the month first. Say which with --dates dmy or --dates mdy');
   }
-  const { clock, hasTime, offset } = dates
+  const { wallTime, hasTime, offset } = dates
     ? (readings.get(dates) ?? refuse(`is no date in the order ${dates}`))
     : first;
-  if (!hasTime || offset !== undefined) return new Date(clock - (offset ?? 0) * 60_000);
+  if (!hasTime || offset !== undefined) return new Date(wallTime - (offset ?? 0) * 60_000);
   if (!timeZone) refuse('has no time zone. Name one, as in --time-zone UTC or --time-zone Europe/Berlin');
-  const [moment, again] = momentsAt(clock, timeZone);
-  if (moment !== undefined && again === undefined) return new Date(moment);
-  const when = again === undefined ? 'is skipped' : 'comes twice';
+  const [instant, repeated] = instantsAt(wallTime, timeZone);
+  if (instant !== undefined && repeated === undefined) return new Date(instant);
+  const when = repeated === undefined ? 'is skipped' : 'comes twice';
   return refuse(`${when} in ${timeZone}, as the clocks change. Write its offset after it, as in +01:00`);
 }
 

@@ -1,3 +1,5 @@
+import { offsetsOf } from '../../../base/time-zone.ts';
+
 export type DateOrder = 'dmy' | 'mdy';
 
 const DAY = 86_400_000;
@@ -6,7 +8,7 @@ const TIME = /(?:T|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s?([AP]M)?\s?(Z
 
 /** A date as it was written. Its clock's reading is held as if that were UTC. */
 export interface WrittenDate {
-  clock: number;
+  wallTime: number;
   hasTime: boolean;
   /** In minutes east of UTC, if the text has one. */
   offset?: number;
@@ -21,7 +23,7 @@ export function dateReadings(text: string): Map<DateOrder, WrittenDate> {
   if (Number.isNaN(sinceMidnight) || Number.isNaN(offset)) return readings;
   for (const order of ['dmy', 'mdy'] as const) {
     const day = dayOf(text.slice(0, time?.index), order);
-    if (day !== undefined) readings.set(order, { clock: day + sinceMidnight, hasTime: time !== null, offset });
+    if (day !== undefined) readings.set(order, { wallTime: day + sinceMidnight, hasTime: time !== null, offset });
   }
   return readings;
 }
@@ -64,17 +66,9 @@ function offsetOf(zone: string | undefined): number | undefined {
   return (sign === '-' ? -1 : 1) * (Number(hours) * 60 + Number(minutes));
 }
 
-const formats = new Map<string, Intl.DateTimeFormat>();
-
-/** The moments at which a zone's clocks show `clock`: none in an hour that they skip, and two in one that they repeat. */
-export function momentsAt(clock: number, timeZone: string): number[] {
-  const format = formats.get(timeZone) ?? new Intl.DateTimeFormat('en', { timeZone, timeZoneName: 'longOffset' });
-  formats.set(timeZone, format);
-  function offsetAt(moment: number): number {
-    const [, sign, hours = 0, minutes = 0, seconds = 0] =
-      /GMT([+-])(\d+):(\d+):?(\d+)?/.exec(format.format(moment)) ?? [];
-    return (sign === '-' ? -1000 : 1000) * ((Number(hours) * 60 + Number(minutes)) * 60 + Number(seconds));
-  }
-  const offsets = new Set([offsetAt(clock - DAY), offsetAt(clock + DAY)]);
-  return [...offsets].filter((offset) => offsetAt(clock - offset) === offset).map((offset) => clock - offset);
+/** The instants at which a zone's clocks show `wallTime`: none in an hour that they skip, two in one that they repeat. */
+export function instantsAt(wallTime: number, timeZone: string): number[] {
+  const offsetAt = offsetsOf(timeZone);
+  const offsets = new Set([offsetAt(wallTime - DAY), offsetAt(wallTime + DAY)]);
+  return [...offsets].filter((offset) => offsetAt(wallTime - offset) === offset).map((offset) => wallTime - offset);
 }

@@ -3,8 +3,8 @@ import { OutsideError } from './outside-error.ts';
 const MAX_REDIRECTS = 5;
 const MAX_BYTES = 16 * 1024 * 1024;
 
-export interface Outgoing {
-  /** What errors call it. */
+interface ApiRequest {
+  /** Names the endpoint and the host in error messages. */
   label: string;
   method: string;
   url: URL;
@@ -13,14 +13,14 @@ export interface Outgoing {
   signal: AbortSignal;
 }
 
-/** One try at a call. Resolves to the JSON of the answer, or rejects with an `OutsideError`. */
-export async function exchange(outgoing: Outgoing, now: () => number): Promise<unknown> {
-  const { label, signal } = outgoing;
+/** Makes one attempt at a call. Resolves to the JSON of the response, or rejects with an `OutsideError`. */
+export async function fetchOnce(request: ApiRequest, now: () => number): Promise<unknown> {
+  const { label, signal } = request;
   try {
-    const response = await follow(outgoing);
+    const response = await fetchFollowingRedirects(request);
     const { status, ok, headers } = response;
-    const text = await textOf(response, label);
-    const json = text.trim() === '' ? { value: undefined } : parse(text);
+    const text = await readBody(response, label);
+    const json = text.trim() === '' ? { value: undefined } : parseJson(text);
     if (ok && json) return json.value;
     const details = { status, body: json ? json.value : text, retryAfter: retryAfterOf(headers, now()) };
     if (ok) throw new OutsideError('unreadable', `${label} did not answer with JSON`, details);
@@ -33,8 +33,11 @@ export async function exchange(outgoing: Outgoing, now: () => number): Promise<u
   }
 }
 
-/** By hand, because fetch would take a key in a header of the API's own, or a secret in the body, to any host. */
-async function follow({ label, url, method, headers, body, signal }: Outgoing): Promise<Response> {
+/**
+ * Follows redirects within the origin only. `fetch` itself would follow one to any host, and send along an API key in a
+ * custom header or a secret in the body.
+ */
+async function fetchFollowingRedirects({ label, url, method, headers, body, signal }: ApiRequest): Promise<Response> {
   for (let redirects = 0; ; redirects++) {
     const response = await fetch(url, { method, headers, body, signal, redirect: 'manual' });
     const { status } = response;
@@ -51,7 +54,7 @@ async function follow({ label, url, method, headers, body, signal }: Outgoing): 
   }
 }
 
-async function textOf({ body, status }: Response, label: string): Promise<string> {
+async function readBody({ body, status }: Response, label: string): Promise<string> {
   const chunks: Uint8Array[] = [];
   let bytes = 0;
   for await (const chunk of (body ?? []) as AsyncIterable<Uint8Array>) {
@@ -62,7 +65,7 @@ async function textOf({ body, status }: Response, label: string): Promise<string
   return new TextDecoder().decode(Buffer.concat(chunks));
 }
 
-function parse(text: string): { value: unknown } | undefined {
+function parseJson(text: string): { value: unknown } | undefined {
   try {
     return { value: JSON.parse(text) };
   } catch {
@@ -70,12 +73,15 @@ function parse(text: string): { value: unknown } | undefined {
   }
 }
 
-/** Retry-After is seconds or a date. GitHub and others give the end of a spent quota in seconds since the epoch. */
+/**
+ * The seconds that a response asks us to wait. Retry-After holds seconds or a date. GitHub and others send
+ * X-RateLimit-Reset instead, when the quota is spent.
+ */
 function retryAfterOf(headers: Headers, now: number): number | undefined {
   const given = headers.get('retry-after') ?? '';
   if (/^\d+(\.\d+)?$/.test(given)) return Number(given);
   const reset = headers.get('x-ratelimit-remaining') === '0' ? Number(headers.get('x-ratelimit-reset')) : 0;
-  // Some APIs count that header from now.
+  // X-RateLimit-Reset is seconds since the epoch in some APIs, and seconds from now in others.
   const until = Date.parse(given) || (reset > 1e9 ? reset * 1000 : reset && now + reset * 1000);
   return until ? Math.max(0, Math.ceil((until - now) / 1000)) : undefined;
 }

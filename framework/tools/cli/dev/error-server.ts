@@ -6,9 +6,9 @@ import type { Address } from './messages.ts';
 import { ReloadStream } from './reload.ts';
 
 /** Holds the app's port while its server is down, to show the reason in open pages and in new ones. */
-export class StandIn {
+export class ErrorServer {
   readonly #server: Server;
-  /** The port, or nothing if it could not be had. The terminal has the reason either way. */
+  /** Resolves to the port, or to undefined if listening failed. The reason is printed in the terminal in both cases. */
   readonly listening: Promise<number | undefined>;
 
   constructor({ host, port, basePath }: Address, reason: string) {
@@ -21,7 +21,7 @@ export class StandIn {
       response.writeHead(500, { 'Content-Type': 'text/html; charset=utf-8', Connection: 'close' });
       response.end(`<!doctype html><html lang="en"><title>Build error</title>${script}<pre>${text}</pre></html>`);
     });
-    // Once anything listens for upgrades, Node leaves their sockets open, and `close` would wait for them.
+    // `stripPrefix` listens for upgrades, so Node leaves their sockets open, and `close` would wait for them.
     this.#server.on('upgrade', (_request, socket) => socket.destroy());
     stripPrefix(this.#server, basePath);
     this.listening = once(this.#server.listen({ host, port }), 'listening').then(

@@ -124,6 +124,7 @@ test('a request that cannot be met names its cause and writes nothing', (t) => {
 
 test('modules of every form, with awkward names, pass the linter, the compiler and their own tests', async (t) => {
   const rest = [
+    'ava.config.js',
     'bin',
     'config',
     'framework',
@@ -131,6 +132,7 @@ test('modules of every form, with awkward names, pass the linter, the compiler a
     'public',
     '.gitignore',
     'rollup.config.mjs',
+    'test/support/loader',
     'tsconfig.json',
   ];
   const root = copyOfApp(t, rest);

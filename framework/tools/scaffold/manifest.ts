@@ -21,6 +21,14 @@ export interface Manifest {
 /** What a project runs, and so no import names. */
 const TOOLS = ['@biomejs/biome', '@types/node', 'ava', 'generator-app', 'typescript', 'yeoman-generator', 'yo'];
 const FRAMEWORK_SCRIPTS = ['bench', 'bench:database', 'soak', 'fuzz', 'prepare'];
+const AVA = {
+  files: ['test/**/*.test.ts'],
+  extensions: { ts: 'module' },
+  nodeArguments: ['--import=tsx'],
+  workerThreads: false,
+  timeout: '5m',
+  environmentVariables: { NODE_ENV: 'test' },
+};
 
 const packageOf = (specifier: string): string => specifier.split('/', specifier.startsWith('@') ? 2 : 1).join('/');
 
@@ -56,7 +64,7 @@ export function projectManifest(own: Manifest, template: Template, name: string,
     type: 'module',
     engines: own.engines,
     scripts: Object.fromEntries(scripts),
-    ava: own.ava,
+    ava: AVA,
     dependencies: table([...needed]),
     devDependencies: table([...forDevelopment].filter((each) => !needed.has(each))),
     allowScripts: own.allowScripts,

@@ -11,7 +11,7 @@ function compiledServer() {
   const outdir = tempFolder();
   symlinkSync(resolve('node_modules'), join(outdir, 'node_modules'), 'junction');
   writeFileSync(join(outdir, 'package.json'), '{ "type": "module" }');
-  const contents = `import { startServer } from './framework/embedded/server.ts';
+  const contents = `import { startServer } from './framework/data/embedded/server.ts';
     console.log((await startServer({ dataDir: process.argv[2] })).url);`;
   const outfile = join(outdir, 'serve.js');
   buildSync({

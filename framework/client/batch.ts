@@ -1,11 +1,13 @@
-export function byteLength(text: string): number {
-  return /[\u0080-\uffff]/.test(text) ? new TextEncoder().encode(text).length : text.length;
-}
+const byteLength = (text: string): number => new TextEncoder().encode(text).length;
+
+/** Whether a text takes at most so many bytes as UTF-8. A character takes three at most, so few texts need encoding. */
+export const fits = (text: string, maxBytes: number): boolean =>
+  text.length * 3 <= maxBytes || byteLength(text) <= maxBytes;
 
 /** Packs messages, in order, into as few frames as the server's limit allows. */
 export function toFrames(messages: string[], maxBytes: number): string[] {
   const whole = messages.length > 1 ? `[${messages.join(',')}]` : messages[0];
-  if (whole !== undefined && whole.length * 3 <= maxBytes) return [whole];
+  if (whole !== undefined && fits(whole, maxBytes)) return [whole];
   const batches: string[][] = [];
   let room = 0;
   for (const message of messages) {
@@ -20,7 +22,7 @@ export function toFrames(messages: string[], maxBytes: number): string[] {
   return batches.map((batch) => (batch.length > 1 ? `[${batch.join(',')}]` : batch.join()));
 }
 
-/** Runs at the end of this turn. A browser's timers are slowed in hidden tabs, and do not run as a page closes. */
+/** Runs a callback at the end of this turn. It uses no timer, which a hidden tab delays and a closing page drops. */
 export function endOfTurn(callback: () => void): void {
   if (typeof setImmediate === 'function') setImmediate(callback);
   else queueMicrotask(callback);

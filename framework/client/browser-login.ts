@@ -4,7 +4,7 @@ const COOKIE_WITHIN = 5000;
 
 /** A page's part in staying signed in: it has the server set the cookie, and tells the browser's other tabs. */
 export class BrowserLogin {
-  /** Resolves when the cookie is as the last change of login needs it. Undefined while it is. */
+  /** Set while the cookie is being brought in line with a change of login. It resolves when that is done. */
   pending: Promise<void> | undefined;
   readonly #endpoint: string;
   readonly #tabs: BroadcastChannel;
@@ -12,7 +12,7 @@ export class BrowserLogin {
   #isFirst = true;
   #isClosed = false;
 
-  /** There is a cookie only for a page of the app itself. */
+  /** Returns undefined in Node and in a page of another host, where the app has no cookie. */
   static for(url: URL, follow: (token: string) => void): BrowserLogin | undefined {
     return typeof document !== 'undefined' && url.host === location.host ? new BrowserLogin(url, follow) : undefined;
   }
@@ -25,7 +25,7 @@ export class BrowserLogin {
     };
   }
 
-  /** Tabs share a login, so signing out reaches the others from the server. Only signing in needs telling. */
+  /** Other tabs are told only of a sign-in. They share the login, so they hear of a sign-out from the server. */
   changed({ login, token, reason }: Auth): void {
     // The first login came from the cookie. A tab that was signed out from elsewhere must not clear a newer one.
     const needsNoSync = this.#isFirst || (!token && reason !== 'request');

@@ -3,15 +3,15 @@ import { RequestError } from '../protocol/errors.ts';
 import type { Auth, GapReason, PresenceChange, PresenceEntry, PushMessage } from '../protocol/messages.ts';
 import type { RouteType } from '../protocol/route-types.ts';
 import { BrowserLogin } from './browser-login.ts';
-import type { DialOptions } from './dialler.ts';
 import { Emitter } from './emitter.ts';
 import { Link, type State } from './link.ts';
+import type { SocketOptions } from './reconnector.ts';
 import { notSent, type RequestOptions } from './requests.ts';
 import { emptied, Roster } from './roster.ts';
 import type { AnyRoute, AppRoutes, DataThen, Field, Input, Path, ReadPath, Reply, WatchInput } from './typed.ts';
 import type { WatchOptions } from './watches.ts';
 
-export interface ConnectOptions extends DialOptions {
+export interface ConnectOptions extends SocketOptions {
   /** Signs in with a token from `/auth/signin`. */
   token?: string;
   /** The default deadline of a request, in milliseconds: 30,000 unless set. */
@@ -56,13 +56,13 @@ export class Client<Routes extends RouteType = AppRoutes> extends Emitter<Client
     const follow = (token: string): unknown =>
       (this as unknown as Client<AnyRoute>).request('/auth/resume', { token }).catch(() => undefined);
     this.#browser = options.token ? undefined : BrowserLogin.for(url, follow);
-    // A header would go on naming the first token, long after it has been renewed.
+    // A bearer token moves from the headers to the link. As a header, it would still be sent after it was renewed.
     const given = Object.entries(options.headers ?? {});
     const bearer = given.find((header) => /^authorization,Bearer /i.test(header.join()));
     const headers = Object.fromEntries(given.filter((header) => header !== bearer));
     this.#link = new Link(url, { ...options, headers }, options.token ?? bearer?.[1].slice(7).trim(), {
-      // Once signing in has resolved, a reload must find the cookie.
-      hold: () => this.#browser?.pending,
+      // The reply to a sign-in waits until the cookie is set, so that a reload right after it stays signed in.
+      beforeReply: () => this.#browser?.pending,
       state: (state, reason) => this.#stateChanged(state, reason),
       auth: (auth) => this.#authChanged(auth),
       push: (message) => this.#pushed(message),

@@ -7,7 +7,7 @@ import {
   type Welcome,
 } from '../protocol/messages.ts';
 import { endOfTurn, toFrames } from './batch.ts';
-import { Dialler, type DialOptions } from './dialler.ts';
+import { Reconnector, type SocketOptions } from './reconnector.ts';
 import { Requests, type RequestsOwner } from './requests.ts';
 import { Watches } from './watches.ts';
 
@@ -18,23 +18,26 @@ export interface LinkEvents {
   auth(auth: Auth): void;
   push(message: PushMessage): void;
   /** What a reply must wait for before the app sees it, if anything. */
-  hold(): Promise<void> | undefined;
+  beforeReply(): Promise<void> | undefined;
 }
 
 /** Replies and pushes are acknowledged in bulk: after this many milliseconds, or this many of them. */
 const ACK_DELAY = 2000;
 const ACK_EVERY = 64;
-/** With a frame that is going anyway, sooner: the less the server keeps, the less its garbage collector copies. */
+/**
+ * A frame that is being sent anyway acknowledges as few as this. The server then keeps fewer replies for its garbage
+ * collector to copy, which lowers the CPU for a write in docs/benchmarks.md.
+ */
 const ACK_ALONG_EVERY = 16;
 
-/** The client's half of a link: it greets each new socket, resumes, and only then sends what waits. */
+/** The client's half of a link: it says hello on each new socket, and sends requests once it is welcomed. */
 export class Link implements RequestsOwner {
   readonly requests: Requests = new Requests(this);
   readonly watches = new Watches(() => this.flushSoon());
   state: State = 'connecting';
   token: string | undefined;
   readonly #events: LinkEvents;
-  readonly #dialler: Dialler;
+  readonly #reconnector: Reconnector;
   #welcome: Welcome | undefined;
   #userId: unknown;
   #attempt = 0;
@@ -47,15 +50,15 @@ export class Link implements RequestsOwner {
   /** The server is stopping, and should be sent nothing new. */
   #draining = false;
 
-  constructor(url: URL, options: DialOptions, token: string | undefined, events: LinkEvents) {
+  constructor(url: URL, options: SocketOptions, token: string | undefined, events: LinkEvents) {
     this.token = token;
     this.#events = events;
-    this.#dialler = new Dialler(url, options, {
-      dialling: () => this.#become('connecting'),
-      open: () => this.#dialler.send(JSON.stringify(this.#hello())),
+    this.#reconnector = new Reconnector(url, options, {
+      connecting: () => this.#become('connecting'),
+      open: () => this.#reconnector.send(JSON.stringify(this.#hello())),
       message: (message) => this.#receive(message),
       lost: (reason) => this.#lost(reason),
-      expectsAnswer: () => this.requests.inFlight > 0,
+      expectsReply: () => this.requests.inFlight > 0,
     });
   }
 
@@ -70,7 +73,7 @@ export class Link implements RequestsOwner {
     endOfTurn(() => this.#flush());
   }
 
-  /** While offline there is nothing to send: the next hello leaves the seq out, which says the same. */
+  /** Cancels a request. While offline no message is needed, since the next hello leaves its seq out of `open`. */
   abandoned(seq: number): void {
     if (this.isOnline) this.#cancels.push(`{"cancel":${seq}}`);
     this.flushSoon();
@@ -78,8 +81,8 @@ export class Link implements RequestsOwner {
 
   end(why: string): void {
     if (this.state === 'ended') return;
-    if (this.isOnline) this.#dialler.send('{"bye":true}');
-    this.#dialler.stop(!this.isOnline);
+    if (this.isOnline) this.#reconnector.send('{"bye":true}');
+    this.#reconnector.stop(!this.isOnline);
     clearTimeout(this.#ackTimer);
     this.requests.rejectAll(why);
     this.watches.clear();
@@ -97,13 +100,13 @@ export class Link implements RequestsOwner {
 
   #receive(message: ServerMessage): void {
     if ('welcome' in message) return this.#welcomed(message);
-    // Until the welcome the server takes this for a plain socket. What matters of that will be replayed.
+    // Until its welcome, the server treats the socket as a plain client's. It replays what the link must not miss.
     if (!this.isOnline) return;
     if ('watch' in message || 'feed' in message) {
       this.watches.receive(message);
     } else if ('status' in message) {
       if (message.error) message.error.id ??= `${this.#welcome?.id}-${message.seq}`;
-      this.requests.answer(message, this.#events.hold());
+      this.requests.settle(message, this.#events.beforeReply());
       if (message.seq !== null) this.#replies.push(message.seq);
       this.#acknowledgeSoon();
     } else if ('progress' in message) {
@@ -125,7 +128,7 @@ export class Link implements RequestsOwner {
     const missed = welcome.resumed && welcome.pushes > this.#pushes;
     this.#welcome = welcome;
     this.#pushes = this.#acknowledgedPushes = welcome.pushes;
-    this.#dialler.established();
+    this.#reconnector.established();
     if (wasLost) this.requests.linkLost();
     this.#authChanged(welcome.auth, wasLost);
     this.#become('online');
@@ -136,7 +139,8 @@ export class Link implements RequestsOwner {
   #authChanged(auth: Auth, isNewLink = false): void {
     const user = auth.user as { _id?: unknown; id?: unknown } | null;
     const userId = user?._id ?? user?.id;
-    // A change that the client asked for has its place among the requests. Any other catches them unawares.
+    // The server orders a sign-in or sign-out among this client's requests. After any other change of user, such as
+    // an expired login, the requests that wait were made for the previous user and must not write as the new one.
     const isUnasked = isNewLink ? userId !== this.#userId : auth.reason !== 'request' && this.token && !user;
     if (isUnasked && userId && this.#userId) this.requests.rejectAll('another user has signed in');
     else if (isUnasked) this.requests.userLost();
@@ -177,21 +181,20 @@ export class Link implements RequestsOwner {
     this.#flushing = false;
     if (!this.isOnline || !this.#welcome) return;
     const { maxFrameBytes } = this.#welcome;
-    // Watches follow requests, so that one made just after a sign-in is that user's.
+    // Watches go after requests, so that a watch started just after a sign-in runs as the new user.
     const messages = this.#draining
       ? this.#cancels
       : this.#cancels.concat(this.requests.takeDue(maxFrameBytes), this.watches.takeDue(maxFrameBytes));
     const isLeaving = this.#draining && this.requests.inFlight === 0;
     this.#cancels = [];
-    if (
-      this.#unacknowledged() >= (mustAcknowledge || isLeaving ? 1 : messages.length > 0 ? ACK_ALONG_EVERY : ACK_EVERY)
-    ) {
-      // Last, so that a request which is being sent again still finds its stored reply.
+    const usualBatch = messages.length > 0 ? ACK_ALONG_EVERY : ACK_EVERY;
+    if (this.#unacknowledged() >= (mustAcknowledge || isLeaving ? 1 : usualBatch)) {
+      // Acknowledgements go last, so that a request which is being sent again still finds its stored reply.
       do messages.push(JSON.stringify({ ack: this.#replies.splice(0, ACK_EVERY), pushes: this.#pushes }));
       while (this.#replies.length > 0);
       this.#acknowledgedPushes = this.#pushes;
     }
-    for (const frame of toFrames(messages, maxFrameBytes)) this.#dialler.send(frame);
-    if (isLeaving) this.#dialler.redial('shutting_down', false);
+    for (const frame of toFrames(messages, maxFrameBytes)) this.#reconnector.send(frame);
+    if (isLeaving) this.#reconnector.reconnect('shutting_down', false);
   }
 }

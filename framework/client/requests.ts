@@ -2,8 +2,7 @@ import Q from 'q';
 import { errorFrom, RequestError } from '../protocol/errors.ts';
 import type { ReplyMessage, RequestMessage, RouteCall } from '../protocol/messages.ts';
 import { requestJson } from '../protocol/values.ts';
-import { Answer } from './answer.ts';
-import { byteLength } from './batch.ts';
+import { fits } from './batch.ts';
 
 export interface RequestOptions<Only extends string = string> {
   /** Trims the reply to these dotted paths. */
@@ -19,9 +18,10 @@ interface Entry {
   readonly route: string;
   /** The message without its closing brace, made at the call so that later changes to the data do not count. */
   readonly head: string;
-  readonly answer: Answer;
+  readonly reply: Q.Deferred<unknown>;
   /** Whether it has ever been given to a socket. */
   sent: boolean;
+  /** Tells the server to run this only if it is a read, and otherwise to refuse it with this code. */
   noWrite?: RequestMessage['noWrite'];
   timer?: ReturnType<typeof setTimeout>;
   /** Stops listening to the caller's signal. */
@@ -39,13 +39,9 @@ const MAX_UNSENT = 10_000;
 
 /** The requests without a reply, in the order made. Each settles once, by its deadline. */
 export class Requests {
-  /**
-   * By seq. A Map that is always being added to and deleted from keeps its outgrown tables chained together, and with
-   * them every request, until the next full collection.
-   */
-  readonly #entries: Record<number, Entry> = {};
-  #size = 0;
-  /** What the present socket has not been given. */
+  /** By seq. */
+  readonly #entries = new Map<number, Entry>();
+  /** The requests that have not been sent on the present socket. */
   #due: Entry[] = [];
   readonly #owner: RequestsOwner;
   #nextSeq = 0;
@@ -54,20 +50,17 @@ export class Requests {
     this.#owner = owner;
   }
 
-  /** How many the present socket has been given and has not answered. */
+  /** How many requests have been sent on the present socket and have no reply yet. */
   get inFlight(): number {
-    return this.#size - this.#due.length;
+    return this.#entries.size - this.#due.length;
   }
 
   /** The seqs that the server may have seen. */
   get open(): number[] {
-    return Object.values(this.#entries)
-      .filter((entry) => entry.sent)
-      .map((entry) => entry.seq);
+    return [...this.#entries.values()].filter((entry) => entry.sent).map((entry) => entry.seq);
   }
 
-  add(body: RouteCall, timeout: number, signal: AbortSignal | undefined): Q.Promise<unknown> {
-    const { route, data, output } = body;
+  add({ route, data, output }: RouteCall, timeout: number, signal: AbortSignal | undefined): Q.Promise<unknown> {
     if (signal?.aborted) return Q.reject(aborted(route));
     if (this.#due.length >= MAX_UNSENT && !this.#owner.isOnline) {
       return Q.reject(notSent(route, `${MAX_UNSENT} requests are already waiting for a connection`));
@@ -81,18 +74,20 @@ export class Requests {
         new RequestError('bad_request', `The data for ${route} is not JSON: ${(error as Error).message}`),
       );
     }
-    const entry: Entry = { seq, route, head, answer: new Answer(), sent: false, timer: undefined };
-    // A longer wait would overflow, and end at once.
-    entry.timer = setTimeout(this.#expire, Math.min(timeout, 2 ** 31 - 1), entry, timeout);
+    const entry: Entry = { seq, route, head, reply: Q.defer(), sent: false };
+    // Node and browsers fire a timer of 2 ** 31 ms or more at once.
+    entry.timer = setTimeout(
+      () => this.#giveUp(entry, this.#timeoutError(entry, timeout)),
+      Math.min(timeout, 2 ** 31 - 1),
+    );
     if (signal) {
       const abort = (): void => this.#giveUp(entry, aborted(route));
       signal.addEventListener('abort', abort);
       entry.release = () => signal.removeEventListener('abort', abort);
     }
-    this.#entries[seq] = entry;
-    this.#size++;
+    this.#entries.set(seq, entry);
     this.#due.push(entry);
-    return entry.answer.promise;
+    return entry.reply.promise;
   }
 
   /** The messages to send now, which from here on count as sent. */
@@ -102,7 +97,7 @@ export class Requests {
     this.#due = [];
     for (const entry of due) {
       const text = entry.noWrite ? `${entry.head},"noWrite":"${entry.noWrite}"}` : `${entry.head}}`;
-      if (text.length * 3 > maxBytes && byteLength(text) > maxBytes) {
+      if (!fits(text, maxBytes)) {
         const tooLarge = new RequestError('too_large', `The request to ${entry.route} is over ${maxBytes} bytes`);
         this.#reject(entry, entry.sent ? unknownOutcome(entry.route) : tooLarge);
       } else {
@@ -113,43 +108,41 @@ export class Requests {
     return messages;
   }
 
-  answer({ seq, status, data, error }: ReplyMessage, hold: Promise<void> | undefined): void {
-    const entry = this.#entries[seq as number];
+  /** Settles a request with its reply. A successful one first waits for `delay`. */
+  settle({ seq, status, data, error }: ReplyMessage, delay: Promise<void> | undefined): void {
+    const entry = this.#entries.get(seq as number);
     if (!entry) return;
     if (error) return this.#reject(entry, errorFrom(status, error));
     this.#remove(entry);
-    Answer.resolve(entry.answer, hold ? hold.then(() => data) : data);
+    entry.reply.resolve(delay ? delay.then(() => data) : data);
   }
 
   progress(seq: number, value: unknown): void {
-    const entry = this.#entries[seq];
-    if (entry) Answer.notify(entry.answer, value);
+    this.#entries.get(seq)?.reply.notify(value);
   }
 
-  /** The socket is gone, so all that is unanswered is due again. */
+  /** The socket is gone, so every request without a reply has to be sent again. */
   rewind(): void {
-    this.#due = Object.values(this.#entries);
+    this.#due = [...this.#entries.values()];
   }
 
-  /** The server has forgotten the link, and with it which of these it ran. */
+  /** The server has forgotten the link and which requests it ran, so a write that was sent must not run again. */
   linkLost(): void {
-    for (const entry of Object.values(this.#entries)) if (entry.sent) entry.noWrite = 'outcome_unknown';
+    for (const entry of this.#entries.values()) if (entry.sent) entry.noWrite = 'outcome_unknown';
   }
 
-  /** What waits was made as a user who has since been signed out. */
+  /** The user has been signed out, so a write that waits to be sent must not run. */
   userLost(): void {
     for (const entry of this.#due) entry.noWrite ??= 'not_sent';
   }
 
   rejectAll(why: string): void {
-    for (const entry of Object.values(this.#entries)) {
+    for (const entry of this.#entries.values()) {
       this.#reject(entry, entry.sent ? unknownOutcome(entry.route) : notSent(entry.route, why));
     }
   }
 
-  readonly #expire = (entry: Entry, timeout: number): void => this.#giveUp(entry, this.#lateness(entry, timeout));
-
-  #lateness(entry: Entry, timeout: number): RequestError {
+  #timeoutError(entry: Entry, timeout: number): RequestError {
     if (!entry.sent) return notSent(entry.route, `there was no connection for ${timeout} ms`);
     if (!this.#owner.isOnline) return unknownOutcome(entry.route);
     return new RequestError('timeout', `${entry.route} was not answered in ${timeout} ms`);
@@ -162,14 +155,13 @@ export class Requests {
 
   #reject(entry: Entry, error: RequestError): void {
     this.#remove(entry);
-    Answer.reject(entry.answer, error);
+    entry.reply.reject(error);
   }
 
   #remove(entry: Entry): void {
     clearTimeout(entry.timer);
     entry.release?.();
-    delete this.#entries[entry.seq];
-    this.#size--;
+    this.#entries.delete(entry.seq);
     const place = this.#due.indexOf(entry);
     if (place >= 0) this.#due.splice(place, 1);
   }

@@ -14,7 +14,7 @@ export class Roster {
     return [...(this.#rooms.get(room)?.values() ?? [])];
   }
 
-  /** Takes a change, or a complete list. Returns what is news in it, if anything. */
+  /** Takes a change, or a complete list. Returns the joins and leaves that were not known yet, if any. */
   apply({ room, joins, leaves, complete }: PresenceChange & { complete?: true }): PresenceChange | undefined {
     const entries = this.#rooms.get(room) ?? new Map<string, PresenceEntry>();
     const named = new Set(joins.map(({ id }) => id));

@@ -2,7 +2,7 @@ import { errorFrom, RequestError } from '../protocol/errors.ts';
 import { MAX_WATCH_BYTES, type WatchUpdate } from '../protocol/messages.ts';
 import { applyPatch } from '../protocol/patch.ts';
 import { requestJson } from '../protocol/values.ts';
-import { byteLength } from './batch.ts';
+import { fits } from './batch.ts';
 import { safely } from './emitter.ts';
 
 export interface WatchOptions<Only extends string = string> {
@@ -29,13 +29,14 @@ interface Watch {
   feed?: number;
   version?: number;
   value?: unknown;
-  /** The refusal that the watch has outlived. After a reconnection the server repeats it. */
+  /** The refusal that a `recover` watch is waiting out. The server repeats it on each socket, but the app hears it once. */
   refusal?: string;
   failures: number;
   retry?: ReturnType<typeof setTimeout>;
 }
 
-const isPassing = ({ status, code }: RequestError): boolean => status >= 500 || code === 'rate_limited';
+/** Whether a watch tries again by itself after this error. */
+export const isTemporary = ({ status, code }: RequestError): boolean => status >= 500 || code === 'rate_limited';
 
 /** A client's watches. They belong to a socket: each new one is sent them all again, and gets whole values. */
 export class Watches {
@@ -76,7 +77,7 @@ export class Watches {
     this.#stopped = [];
     this.#due.clear();
     for (const watch of due) {
-      if (byteLength(watch.message) <= limit) messages.push(watch.message);
+      if (fits(watch.message, limit)) messages.push(watch.message);
       else this.#fail(watch, new RequestError('too_large', `A watch's route and data are over ${limit} bytes`));
     }
     return messages;
@@ -85,7 +86,7 @@ export class Watches {
   receive(update: WatchUpdate): void {
     if ('patch' in update) {
       for (const watch of this.#watches.values()) {
-        // Two watches of one thing are each sent the patch, and it counts for both.
+        // If two watches share a feed, the patch arrives twice. The first copy updates both, and the second is skipped.
         if (watch.feed !== update.feed || watch.version !== update.version - 1) continue;
         watch.version = update.version;
         this.#show(watch, applyPatch(watch.value, update.patch));
@@ -94,10 +95,10 @@ export class Watches {
     }
     const watch = this.#watches.get(update.watch);
     if (!watch) return;
-    const told = watch.refusal;
+    const previousRefusal = watch.refusal;
     watch.refusal = 'error' in update && update.stays ? JSON.stringify(update.error) : undefined;
     if ('error' in update) {
-      if (!update.stays || watch.refusal !== told)
+      if (!update.stays || watch.refusal !== previousRefusal)
         this.#fail(watch, errorFrom(update.status, update.error), update.stays);
       return;
     }
@@ -117,14 +118,14 @@ export class Watches {
   /** The listener gets a copy, which it may sort or change without spoiling the next patch. */
   #show(watch: Watch, value: unknown): void {
     const json = JSON.stringify(value);
-    const isNews = json !== JSON.stringify(watch.value);
+    const hasChanged = json !== JSON.stringify(watch.value);
     watch.value = value;
-    if (isNews) safely(watch.listener, JSON.parse(json));
+    if (hasChanged) safely(watch.listener, JSON.parse(json));
   }
 
   #fail(watch: Watch, error: RequestError, stays = false): void {
     Object.assign(watch, { feed: undefined, value: undefined });
-    if (isPassing(error)) {
+    if (isTemporary(error)) {
       const wait = Math.min(30_000, 1000 * 2 ** watch.failures++) * (0.5 + Math.random() / 2);
       watch.retry = setTimeout(() => this.#send(watch), wait);
     } else if (!stays) {
@@ -140,7 +141,7 @@ export class Watches {
     this.#flushSoon();
   }
 
-  /** True if the server may have it. */
+  /** Forgets a watch. Returns true if it has been sent, so that the server must be told to stop it. */
   #remove(watch: Watch): boolean {
     clearTimeout(watch.retry);
     return this.#watches.delete(watch.id) && !this.#due.delete(watch);

@@ -6,6 +6,9 @@ import Q from 'q';
 import { connect } from 'sparkgap/client';
 import { Inbox } from 'sparkgap/testing';
 import { WebSocketServer } from 'ws';
+import { loadPrimus } from '../../framework/client/primus.ts';
+import { openAt } from '../../framework/client/primus-internals.ts';
+import { browserPrimus, withoutPolyfills } from '../../framework/tools/build/browser-primus.ts';
 import { echo, gate, refusal, serve } from '../support/serve.ts';
 
 const routes = (crossroads) => crossroads.addRoute('/echo', echo).addRoute('/never', () => {}, { read: true });
@@ -21,19 +24,83 @@ test('a request made before the socket opens waits for it, and returns a Q promi
   t.is(client.state, 'online');
 });
 
-test('the requests of one turn go in one frame, split only at the frame limit', async (t) => {
+/** A client of a server that only welcomes it. `frames` gets what the client sends after its hello. */
+async function scripted(t) {
   const server = new WebSocketServer({ host: '127.0.0.1', port: 0 });
-  const frames = new Inbox('frame');
-  server.on('connection', (socket) =>
-    socket.once('message', () => {
-      socket.send(JSON.stringify({ welcome: 1, pushes: 0, auth: { user: null }, maxFrameBytes: 1024 }));
-      socket.on('message', (frame) => frames.put(frame));
-    }),
-  );
   await once(server, 'listening');
   const client = connect(`http://127.0.0.1:${server.address().port}`);
   t.teardown(() => [client.end(), server.close()]);
+  const [socket] = await once(server, 'connection');
+  await once(socket, 'message');
+  const frames = new Inbox('frame');
+  socket.on('message', (frame) => frames.put(frame));
+  socket.send(JSON.stringify({ welcome: 1, pushes: 0, auth: { user: null }, maxFrameBytes: 1024 }));
   await client.ready;
+  return { client, socket, frames };
+}
+
+test("a reply has Q's methods, and its callbacks run in order, after the pushes of its frame", async (t) => {
+  const { client, socket, frames } = await scripted(t);
+  const seen = [];
+  const note = (name) => (value) => void seen.push([name, value?.code ?? value]);
+  const [first, second] = [client.request('/a'), client.request('/b')];
+  client.on('data', ({ data }) => note('push')(data));
+  first.progress(note('progress')).fin(note('fin'));
+  first.done(note('done'));
+  second.fail(note('fail'));
+  await frames.next();
+  const refused = { seq: 1, status: 403, error: { code: 'forbidden', message: 'No' } };
+  socket.send(JSON.stringify([{ seq: 0, progress: 0.5 }, { seq: 0, status: 200, data: 'text' }, refused, { data: 1 }]));
+  t.deepEqual(await Q.all([first.get('length'), second.then(null, () => 'caught')]), [4, 'caught']);
+  t.deepEqual(seen, [
+    ['push', 1],
+    ['progress', 0.5],
+    ['done', 'text'],
+    ['fail', 'forbidden'],
+    ['fin', undefined],
+  ]);
+  t.deepEqual([first.inspect(), second.isRejected()], [{ state: 'fulfilled', value: 'text' }, true]);
+});
+
+test('a rejection that nobody hears is reported and ends nothing, unless it reaches done()', async (t) => {
+  const script = `import { connect } from 'sparkgap/client';
+    process.on('unhandledRejection', ({ code }) => console.log('unhandled', code));
+    process.on('uncaughtException', ({ code }) => console.log('uncaught', code));
+    const primus = connect(process.argv[1]);
+    primus.request('/missing').then(String);
+    await primus.request('/echo', 1);
+    primus.request('/never').done();
+    primus.end();`;
+  const node = ['--input-type=module', '-e', script, (await serve(t, routes)).url];
+  t.is((await promisify(execFile)(process.execPath, node)).stdout, 'unhandled not_found\nuncaught not_sent\n');
+});
+
+test('a frame goes out as it was measured, and a close or a frame that is not JSON gives its reason', async (t) => {
+  for (const [lose, reason] of [
+    [(socket) => socket.close(1008, 'slow_reader'), 'slow_reader'],
+    [(socket) => socket.send('{'), 'The server sent a frame that is not JSON'],
+  ]) {
+    const { client, socket, frames } = await scripted(t);
+    client.request('/a', '\u2028'.repeat(300)).catch(() => {});
+    t.true((await frames.next()).length <= 1024);
+    lose(socket);
+    await new Promise((resolve) => client.once('state', resolve));
+    t.is(client.lastError, reason);
+  }
+});
+
+test('a Primus that lacks a private part is refused by name', (t) => {
+  for (const part of ['pathname', 'socket']) {
+    const primus = new (loadPrimus())('http://127.0.0.1', { manual: true });
+    const without = new Proxy(primus, { has: (target, key) => key !== part && key in target });
+    t.throws(() => openAt(without, '/primus'), { message: new RegExp(`no "${part}".*primus 8\\.0\\.9`) });
+  }
+  const moved = browserPrimus().replaceAll('"url-parse":', '"url-parser":');
+  t.throws(() => withoutPolyfills(moved), { message: /no module "url-parse".*primus 8\.0\.9/ });
+});
+
+test('the requests of one turn go in one frame, split only at the frame limit', async (t) => {
+  const { client, frames } = await scripted(t);
   const send = (count, data) => Array.from({ length: count }, () => client.request('/a', data).catch(() => {}));
   send(16, 1);
   t.is(JSON.parse(await frames.next()).length, 16);

@@ -2,6 +2,7 @@ import { requestJson } from '../../protocol/values.ts';
 import { Emitter } from '../emitter.ts';
 import { type Binding, type InputKind, kindOf, LOCAL_NUMBER, toText } from './binding.ts';
 import { readEntry } from './entry.ts';
+import { type FieldJson, parse } from './field-json.ts';
 import { pageLocale, writeNumber } from './numbers.ts';
 import { redraw } from './redraw.ts';
 import { noteStored, startTyping, typingsOf } from './typing.ts';
@@ -25,16 +26,12 @@ export interface ModelEvents {
   change: { field: string; value: unknown; previous: unknown };
 }
 
-/** A field's JSON, which is both a snapshot and the way to compare. Undefined for a field that has no value. */
-export type Text = string | undefined;
-export const parse = (text: Text): unknown => text && JSON.parse(text);
-
 /** What was last typed into a field's control, in which language, and the field's JSON as of then. */
 interface Typed {
   kind: InputKind;
   text?: string;
   locale?: string;
-  json?: Text;
+  json?: FieldJson;
   isMistake?: boolean;
 }
 
@@ -58,8 +55,8 @@ export class Model extends Emitter<ModelEvents> {
   readonly #values = new Map<string, unknown>();
   /** Each field's last value other than null, which says whether it holds a model or a date. */
   readonly #samples = new Map<string, unknown>();
-  readonly #saved = new Map<string, Text>();
-  readonly #defaults = new Map<string, Text>();
+  readonly #saved = new Map<string, FieldJson>();
+  readonly #defaults = new Map<string, FieldJson>();
   readonly #typed = new Map<string, Typed>();
   #received: string[] = [];
   #tellParent: ((change: ModelEvents['change']) => void) | undefined;
@@ -162,7 +159,7 @@ export class Model extends Emitter<ModelEvents> {
     return Object.assign(binding, { [LOCAL_NUMBER]: local });
   }
 
-  protected textOf(field: string, value = (this as Row)[field], isForSending = false): Text {
+  protected textOf(field: string, value = (this as Row)[field], isForSending = false): FieldJson {
     const out = this.#transform(field)?.out;
     const json = out && value != null ? out(value) : value;
     try {
@@ -174,12 +171,12 @@ export class Model extends Emitter<ModelEvents> {
     }
   }
 
-  protected saved(field: string): Text {
+  protected saved(field: string): FieldJson {
     return this.#saved.get(field);
   }
 
   /** What a field is when it is not dirty. */
-  protected expected(field: string): Text {
+  protected expected(field: string): FieldJson {
     return this.saved(field);
   }
 
@@ -204,7 +201,7 @@ export class Model extends Emitter<ModelEvents> {
     else this.restore(field, this.expected(field));
   }
 
-  protected restore(field: string, text: Text): void {
+  protected restore(field: string, text: FieldJson): void {
     this.#set(field, this.#filled(field, parse(text)));
   }
 

@@ -2,7 +2,8 @@ import { RequestError } from '../../protocol/errors.ts';
 import type { RouteType, Typed } from '../../protocol/route-types.ts';
 import type { Client } from '../client.ts';
 import type { AnyRoute, Input, Reply } from '../typed.ts';
-import { Model, parse, type Text, type Transform } from './model.ts';
+import { type FieldJson, parse } from './field-json.ts';
+import { Model, type Transform } from './model.ts';
 import { redraw } from './redraw.ts';
 import { rollBacksIn, rollBackWithCare } from './roll-back.ts';
 import { typingsOf } from './typing.ts';
@@ -23,7 +24,7 @@ interface Routing extends RemoteOptions {
 }
 
 /** The fields of one request, as they were sent. */
-type Edit = Map<string, Text>;
+type Edit = Map<string, FieldJson>;
 
 /** A model that is bound to routes. `remote` makes the class. */
 export class RemoteModel<Changes = Row> extends Model {
@@ -119,7 +120,7 @@ export class RemoteModel<Changes = Row> extends Model {
     return this.#write('delete', []);
   }
 
-  protected override expected(field: string): Text {
+  protected override expected(field: string): FieldJson {
     const edit = this.#edits.findLast((each) => each.has(field));
     return edit ? edit.get(field) : this.saved(field);
   }

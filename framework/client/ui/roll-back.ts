@@ -1,12 +1,12 @@
 /** Saves that put a mistyped number or date back to what it was. */
-import type { Text } from './model.ts';
+import type { FieldJson } from './field-json.ts';
 import type { Typing } from './typing.ts';
 import type { Row } from './writes.ts';
 
 export type RollBack = [field: string, typing: Typing];
 
 /** The mistyped fields that an edit puts back. */
-export function rollBacksIn(edit: Map<string, Text>, typings: Map<string, Typing>): RollBack[] {
+export function rollBacksIn(edit: Map<string, FieldJson>, typings: Map<string, Typing>): RollBack[] {
   return [...typings].filter(
     ([field, { isMistake, before }]) => isMistake && (edit.get(field) ?? 'null') === (before ?? 'null'),
   );

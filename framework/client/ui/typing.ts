@@ -2,14 +2,14 @@
  * What a bound number or date goes back to when it is mistyped. That cannot be its saved value: with a pause after each
  * key, the 5 of "5-8" is saved before the rest shows it to be a mistake.
  */
-import type { Text } from './model.ts';
+import type { FieldJson } from './field-json.ts';
 
 /** The typing in one field's control, from the first key until the user leaves it with a valid entry. */
 export interface Typing {
   /** The field's JSON before the first key, or what someone else has made of it since. */
-  before: Text;
+  before: FieldJson;
   /** The valid entries that the server has, or may yet report, oldest first. */
-  entries: Text[];
+  entries: FieldJson[];
   isMistake: boolean;
   /** A save got no answer or a roll-back failed, so the model may not know what the server holds. */
   isInDoubt: boolean;
@@ -27,7 +27,7 @@ export function typingsOf(model: object): Map<string, Typing> {
 /** A control also loses the focus when the user turns to another window, but then it stays the active element. */
 export const isLeft = (control: Element): boolean => control.ownerDocument.activeElement !== control;
 
-export function startTyping(model: object, field: string, control: HTMLInputElement, before: Text): Typing {
+export function startTyping(model: object, field: string, control: HTMLInputElement, before: FieldJson): Typing {
   const typing: Typing = { before, entries: [], isMistake: false, isInDoubt: false };
   const byField = typingsOf(model).set(field, typing);
   const { form } = control;
@@ -44,7 +44,7 @@ export function startTyping(model: object, field: string, control: HTMLInputElem
 }
 
 /** Notes that the server now holds `text`. True unless that came from this typing. */
-export function noteStored(typing: Typing, text: Text, isOwn: boolean): boolean {
+export function noteStored(typing: Typing, text: FieldJson, isOwn: boolean): boolean {
   const index = typing.entries.indexOf(text);
   // Saves land in order, so an earlier entry that shows up after this one is someone else's.
   if (index >= 0) typing.entries.splice(0, index);

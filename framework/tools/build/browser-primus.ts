@@ -1,10 +1,16 @@
-import { primusLibrary } from './library.ts';
+import { EventEmitter } from 'node:events';
+import Primus from 'primus';
+import { CLIENT_BUILD } from '../../client/primus.ts';
 
-/** Primus bundles these for browsers older than any that runs our code. It is only ever given an origin to parse. */
-const REPLACEMENTS = {
+/**
+ * Modules that Primus bundles for browsers older than any that runs our code, each with the code to put in its place.
+ * Leaving them out takes 2.7 kB off the gzipped script whose size docs/build.md gives.
+ */
+const POLYFILLS = {
   timers: '',
   'process/browser.js': '',
   'requires-port': '',
+  // The client is only ever given an origin to parse.
   'url-parse': 'module.exports = (origin) => new URL(origin);',
 };
 
@@ -15,12 +21,13 @@ const REPLACEMENTS = {
  * object of ours rather than the window. It runs at the first call, so that importing the bundle needs no window.
  */
 export function browserPrimus(): string {
+  const library = new Primus(new EventEmitter(), { ...CLIENT_BUILD }).library();
   return `let Primus;
 export function loadPrimus() {
   if (!Primus) {
     const scope = {};
     (function (module, exports, define) {
-${withoutPolyfills(primusLibrary())}
+${withoutPolyfills(library)}
     }).call(scope);
     Primus = scope.Primus;
   }
@@ -29,11 +36,17 @@ ${withoutPolyfills(primusLibrary())}
 `;
 }
 
-/** The library is Browserify's output: numbered modules, each followed by the numbers of those that it requires. */
-function withoutPolyfills(library: string): string {
-  return Object.entries(REPLACEMENTS).reduce((text, [name, code]) => {
+/**
+ * Primus has no option for this, so it relies on a private detail: the library is Browserify's output, a table of
+ * numbered modules, each followed by the names and numbers of those that it requires.
+ */
+export function withoutPolyfills(library: string): string {
+  return Object.entries(POLYFILLS).reduce((text, [name, code]) => {
     const number = new RegExp(`"${name}":(\\d+)[,}]`).exec(library)?.[1];
     const module = new RegExp(`(\\],${number}:\\[function\\(_dereq_,module,exports\\)\\{)[\\s\\S]*?(\\n\\},\\{["}])`);
+    if (!module.test(text)) {
+      throw new Error(`This Primus library has no module "${name}" for Sparkgap to replace. Install primus 8.0.9.`);
+    }
     return text.replace(module, `$1${code}$2`);
   }, library);
 }

@@ -1,7 +1,7 @@
 import type { ServerMessage } from '../protocol/messages.ts';
-import { Wire } from './wire.ts';
+import { ClientSocket } from './socket.ts';
 
-export interface DialOptions {
+export interface SocketOptions {
   /** The wait before the first retry, and the longest wait, in milliseconds. The defaults are 200 and 10,000. */
   reconnect?: { min?: number; max?: number };
   /** How often to check that the server still answers, in milliseconds. The default is 5,000. */
@@ -10,13 +10,13 @@ export interface DialOptions {
   headers?: Record<string, string>;
 }
 
-export interface DialEvents {
-  dialling(): void;
+export interface ReconnectorEvents {
+  connecting(): void;
   open(): void;
   message(message: ServerMessage): void;
   lost(reason: string): void;
-  /** Whether silence is suspicious at once, because an answer is due. */
-  expectsAnswer(): boolean;
+  /** Whether a request is waiting for its reply. If so, a silent server is pinged sooner. */
+  expectsReply(): boolean;
 }
 
 /** An idle socket is pinged after this many silent heartbeats, which also keeps proxies from closing it. */
@@ -24,31 +24,34 @@ const IDLE_BEATS = 5;
 const WAKING_EVENTS = ['online', 'focus', 'pageshow'];
 
 /** Keeps a socket open for ever: it notices one that has died or stalled, and opens the next. */
-export class Dialler {
+export class Reconnector {
   readonly #url: URL;
-  readonly #options: DialOptions;
-  readonly #events: DialEvents;
-  #wire: Wire | undefined;
+  readonly #options: SocketOptions;
+  readonly #events: ReconnectorEvents;
+  #socket: ClientSocket | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #failures = 0;
   #silentBeats = 0;
-  /** Heartbeats since a ping or a dial that has had no answer. */
+  /** Heartbeats since a ping or an attempt to connect that the server has not answered. */
   #unansweredBeats: number | undefined;
-  /** Doubles with each stall in a row, since a slow network that is carrying one large frame looks stalled too. */
-  #patience = 1;
+  /**
+   * How many unanswered heartbeats end a socket. It doubles with each stall in a row, since a slow network that is
+   * carrying one large frame looks stalled too.
+   */
+  #allowedMisses = 1;
   #stopped = false;
 
-  constructor(url: URL, options: DialOptions, events: DialEvents) {
+  constructor(url: URL, options: SocketOptions, events: ReconnectorEvents) {
     this.#url = url;
     this.#options = options;
     this.#events = events;
     for (const name of WAKING_EVENTS) globalThis.addEventListener?.(name, this.#wake);
     globalThis.addEventListener?.('offline', this.#probe);
-    this.#dial();
+    this.#connect();
   }
 
   send(frame: string): void {
-    this.#wire?.send(frame);
+    this.#socket?.send(frame);
   }
 
   /** The socket works, so the next failure is retried promptly. */
@@ -57,45 +60,45 @@ export class Dialler {
   }
 
   /** Gives up this socket, and opens another after the usual wait. */
-  redial(reason: string, abruptly = true): void {
+  reconnect(reason: string, abruptly = true): void {
     if (this.#stopped) return;
-    this.#hangUp(abruptly);
+    this.#disconnect(abruptly);
     const { min = 200, max = 10_000 } = this.#options.reconnect ?? {};
     // The jitter keeps the clients of a restarted server from all coming back in the same instant.
     const wait = Math.min(max, min * 2 ** this.#failures++) * (0.5 + Math.random() / 2);
-    this.#timer = setTimeout(() => this.#dial(), wait);
+    this.#timer = setTimeout(() => this.#connect(), wait);
     this.#events.lost(reason);
   }
 
   stop(abruptly: boolean): void {
     this.#stopped = true;
-    this.#hangUp(abruptly);
+    this.#disconnect(abruptly);
     for (const name of WAKING_EVENTS) globalThis.removeEventListener?.(name, this.#wake);
     globalThis.removeEventListener?.('offline', this.#probe);
   }
 
-  #dial(): void {
-    this.#hangUp(true);
+  #connect(): void {
+    this.#disconnect(true);
     // Opening takes several round trips, so it is given one heartbeat more than a ping is.
     this.#unansweredBeats = -1;
-    this.#wire = new Wire(this.#url, this.#options.headers, {
+    this.#socket = new ClientSocket(this.#url, this.#options.headers, {
       open: () => this.#events.open(),
-      close: (reason) => this.redial(reason),
+      close: (reason) => this.reconnect(reason),
       message: (message) => {
         this.#silentBeats = 0;
         this.#unansweredBeats = undefined;
-        if (!('welcome' in message)) this.#patience = 1;
+        if (!('welcome' in message)) this.#allowedMisses = 1;
         this.#events.message(message);
       },
     });
     this.#scheduleBeat();
-    this.#events.dialling();
+    this.#events.connecting();
   }
 
-  #hangUp(abruptly: boolean): void {
+  #disconnect(abruptly: boolean): void {
     clearTimeout(this.#timer);
-    this.#wire?.close(abruptly);
-    this.#wire = undefined;
+    this.#socket?.close(abruptly);
+    this.#socket = undefined;
   }
 
   #scheduleBeat(): void {
@@ -106,23 +109,23 @@ export class Dialler {
   #beat(): void {
     this.#scheduleBeat();
     if (this.#unansweredBeats === undefined) {
-      if (this.#silentBeats++ >= (this.#events.expectsAnswer() ? 1 : IDLE_BEATS)) this.#probe();
-    } else if (++this.#unansweredBeats >= this.#patience) {
-      this.#patience = Math.min(this.#patience * 2, 8);
-      this.redial('The server stopped answering');
+      if (this.#silentBeats++ >= (this.#events.expectsReply() ? 1 : IDLE_BEATS)) this.#probe();
+    } else if (++this.#unansweredBeats >= this.#allowedMisses) {
+      this.#allowedMisses = Math.min(this.#allowedMisses * 2, 8);
+      this.reconnect('The server stopped answering');
     }
   }
 
   readonly #probe = (): void => {
-    if (!this.#wire || this.#unansweredBeats !== undefined) return;
+    if (!this.#socket || this.#unansweredBeats !== undefined) return;
     this.#unansweredBeats = 0;
     this.send('{"ping":true}');
     this.#scheduleBeat();
   };
 
-  /** The device is back: try at once, or make sure that a socket from before its sleep still works. */
+  /** When the device wakes or comes online, this connects at once, or checks that the old socket still works. */
   readonly #wake = (): void => {
-    if (this.#wire) this.#probe();
-    else this.#dial();
+    if (this.#socket) this.#probe();
+    else this.#connect();
   };
 }

@@ -1,5 +1,5 @@
-import { readFile, rm, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { mkdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
 import test, { type ExecutionContext } from 'ava';
 import mongoose from 'mongoose';
 import { testEnvironment } from 'sparkgap/testing';
@@ -77,6 +77,13 @@ test('a failed migration is named and not recorded, and frees the lock', async (
   await t.throwsAsync(migrator.up(), { message: /2-b failed, and it is not recorded as applied: no luck \(line 2\)/ });
   t.deepEqual(await states(), ['applied', 'pending', 'pending']);
   t.is(await db.collection(LOCKS).countDocuments(), 0);
+});
+
+test("a failure's line is found even if its message names the file", async (t) => {
+  const { migrator, path } = await setUp(t);
+  await mkdir(dirname(path('1-a')), { recursive: true });
+  await writeFile(path('1-a'), "export const up = () => {\n  throw new Error('app/migrations/1-a is unlucky');\n};");
+  await t.throwsAsync(migrator.up(), { message: /unlucky \(line 2\)/ });
 });
 
 test('files that disagree with each other or with the records are refused', async (t) => {

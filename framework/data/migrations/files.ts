@@ -34,10 +34,10 @@ export function findMigrations(root: string): MigrationFile[] {
         `${FOLDER}/${name} must begin with a number from 1, as 0001-add-tags does, or with "_" if it is a helper.`,
       );
     }
-    const twin = byNumber.get(number);
-    if (twin) {
+    const duplicate = byNumber.get(number);
+    if (duplicate) {
       throw new SetupError(
-        `${twin.name} and ${name} in ${FOLDER}/ have the same number. Give the one that has not run a higher number.`,
+        `${duplicate.name} and ${name} in ${FOLDER}/ have the same number. Give the one that has not run a higher number.`,
       );
     }
     byNumber.set(number, { number, name, file });
@@ -45,7 +45,7 @@ export function findMigrations(root: string): MigrationFile[] {
   return [...byNumber.values()].sort((a, b) => a.number - b.number);
 }
 
-/** A draft, because a dev server restarts on the new file, and would apply it before it is written. */
+/** A new migration starts as a draft. Otherwise a dev server would restart on the new file and apply this example. */
 const TEMPLATE = `import type { Migration } from 'sparkgap';
 
 // Remove this line when the migration is ready. A running dev server then applies it.

@@ -7,14 +7,14 @@ import { SetupError } from '../../base/setup-error.ts';
 export const LOCKS = 'sparkgap_locks';
 
 const LEASE = 30_000;
-const LOOK_EVERY = 200;
+const POLL_EVERY = 200;
 
 interface Lock {
   _id: string;
   owner: string;
-  /** For people. */
+  /** The process and the host, for the message that a waiting process prints. */
   holder: string;
-  /** By the database's clock, as those of the nodes may disagree. */
+  /** The time of the last renewal. It is read from the database's clock, because the nodes' clocks may disagree. */
   renewed: Date;
   challenges?: number;
 }
@@ -22,37 +22,37 @@ interface Lock {
 export interface LockOptions {
   /** Milliseconds without a renewal after which the holder counts as dead. */
   lease?: number;
-  /** Told of each wait, and by default nobody is. */
+  /** Receives a line when this process has to wait for the lock. */
   say?: (line: string) => void;
-  /** Ends a wait. */
+  /** Aborts the wait for the lock. */
   signal?: AbortSignal;
 }
 
 /**
- * Runs `work` while no other process holds the lock of that name. `confirm` throws if it has been taken over since.
+ * Runs `work` while no other process holds the lock of that name. `requireHeld` throws if it has been taken over since.
  *
  * ```ts
- * await withLock(db, 'migrations', {}, async (confirm) => { await change(); await confirm(); await record(); });
+ * await withLock(db, 'migrations', {}, (requireHeld) => change().then(requireHeld).then(record));
  * ```
  */
 export async function withLock<Result>(
   db: mongo.Db,
   name: string,
   options: LockOptions,
-  work: (confirm: () => Promise<void>) => Promise<Result>,
+  work: (requireHeld: () => Promise<void>) => Promise<Result>,
 ): Promise<Result> {
   const { lease = LEASE, say, signal } = options;
   const locks = db.collection<Lock>(LOCKS, { readPreference: 'primary' });
-  const mine = { _id: name, owner: randomUUID() };
+  const ownLock = { _id: name, owner: randomUUID() };
   const claim = {
-    $set: { owner: mine.owner, holder: `process ${process.pid} on ${hostname()}` },
+    $set: { owner: ownLock.owner, holder: `process ${process.pid} on ${hostname()}` },
     $currentDate: { renewed: true },
   } as const;
   const renewEvery = lease / 10;
 
-  async function take(): Promise<boolean> {
+  async function tryAcquire(): Promise<boolean> {
     try {
-      await locks.updateOne(mine, claim, { upsert: true });
+      await locks.updateOne(ownLock, claim, { upsert: true });
       return true;
     } catch (error) {
       if ((error as mongo.MongoServerError).code === 11000) return false;
@@ -63,36 +63,39 @@ export async function withLock<Result>(
   async function takeOver({ owner, renewed }: Lock): Promise<boolean> {
     const { localTime = new Date() } = await db.command({ hello: 1 });
     if (localTime.getTime() - renewed.getTime() < lease) return false;
-    // One long write can hold up a living holder's renewals. It holds up this write too, and then the holder gets a turn.
+    // The holder may be alive, with its renewals stuck behind one long write. This update gets stuck behind that write
+    // too. After it, a living holder has one interval to renew before its lock is taken.
     await locks.updateOne({ _id: name, owner }, { $inc: { challenges: 1 } });
     await sleep(renewEvery, undefined, { signal });
     return (await locks.updateOne({ _id: name, owner, renewed }, claim)).matchedCount === 1;
   }
 
-  for (let awaited: string | undefined; !(await take()); ) {
-    const held = await locks.findOne({ _id: name });
-    if (!held) continue;
-    if (await takeOver(held)) break;
-    if (held.owner !== awaited) {
-      say?.(`Waiting for the ${name} lock of ${held.holder}. If that has died, it lapses in about ${lease / 1000} s.`);
+  for (let reportedOwner: string | undefined; !(await tryAcquire()); ) {
+    const current = await locks.findOne({ _id: name });
+    if (!current) continue;
+    if (await takeOver(current)) break;
+    if (current.owner !== reportedOwner) {
+      say?.(
+        `Waiting for the ${name} lock of ${current.holder}. If that has died, it lapses in about ${lease / 1000} s.`,
+      );
     }
-    awaited = held.owner;
-    await sleep(Math.min(LOOK_EVERY, renewEvery), undefined, { signal });
+    reportedOwner = current.owner;
+    await sleep(Math.min(POLL_EVERY, renewEvery), undefined, { signal });
   }
 
-  async function confirm(): Promise<void> {
-    if ((await locks.updateOne(mine, claim)).matchedCount === 1) return;
+  async function requireHeld(): Promise<void> {
+    if ((await locks.updateOne(ownLock, claim)).matchedCount === 1) return;
     throw new SetupError(
       `Another process took the ${name} lock, as this one had not renewed it for ${lease / 1000} s.`,
     );
   }
-  // A renewal that fails is tried again, and a lost lock shows at the work's next `confirm`.
-  const renewal = setInterval(() => confirm().catch(() => undefined), renewEvery);
+  // A renewal that fails is tried again, and a lost lock shows at the work's next `requireHeld`.
+  const renewal = setInterval(() => requireHeld().catch(() => undefined), renewEvery);
   try {
-    return await work(confirm);
+    return await work(requireHeld);
   } finally {
     clearInterval(renewal);
     // If the database is gone, the work's own error says more, and the lease runs out by itself.
-    await locks.deleteOne(mine).catch(() => undefined);
+    await locks.deleteOne(ownLock).catch(() => undefined);
   }
 }

@@ -2,6 +2,7 @@ import mongoose, { type mongo } from 'mongoose';
 import { importModule } from '../../base/app-files.ts';
 import { SetupError } from '../../base/setup-error.ts';
 import { rewindModels } from '../connect.ts';
+import { errorInFile } from './error-in-file.ts';
 import { FOLDER, findMigrations, type MigrationFile } from './files.ts';
 import { type LockOptions, withLock } from './lock.ts';
 
@@ -14,7 +15,7 @@ interface Applied {
   applied: Date;
 }
 
-export interface MigrationStatus {
+interface MigrationStatus {
   number: number;
   name: string;
   state: 'applied' | 'pending' | 'missing' | 'out of order';
@@ -47,28 +48,29 @@ export class Migrator {
     const files = findMigrations(this.#root);
     const records = await this.#applied.find().sort({ _id: 1 }).toArray();
     const last = records.at(-1)?._id ?? 0;
-    // By name as well: after a change of branch, one number may stand for another migration.
-    const known = records.map(({ _id: number, name, applied }): MigrationStatus => {
+    // Records are matched to files by name, because after a change of git branch a number may belong to another
+    // migration.
+    const recorded = records.map(({ _id: number, name, applied }): MigrationStatus => {
       const file = files.find((other) => other.name === name)?.file;
       return { number, name, applied, file, state: file ? 'applied' : 'missing' };
     });
-    const fresh = files
+    const unrecorded = files
       .filter(({ name }) => !records.some((record) => record.name === name))
       .map((file): MigrationStatus => ({ ...file, state: file.number > last ? 'pending' : 'out of order' }));
-    return [...known, ...fresh].sort((a, b) => a.number - b.number);
+    return [...recorded, ...unrecorded].sort((a, b) => a.number - b.number);
   }
 
   /** Applies what is pending, up to and including the number `to`. Resolves to the names. */
   async up(to?: number): Promise<string[]> {
     const pending = async (): Promise<MigrationStatus[]> => {
       const all = await this.status();
-      requireSound(all);
+      requireConsistent(all);
       requireKnown(all, to);
       return all.filter(({ state, number }) => state === 'pending' && number <= (to ?? number));
     };
     // Most starts have nothing to do, and take no lock.
     if ((await pending()).length === 0) return [];
-    // Whoever held the lock may have done the work, so the list is made again.
+    // Another process may apply them while this one waits for the lock, so `#run` lists them again.
     return this.#run('up', pending);
   }
 
@@ -79,32 +81,33 @@ export class Migrator {
       requireKnown(all, to);
       const applied = all.filter((migration) => migration.applied).reverse();
       const chosen = to === undefined ? applied.slice(0, 1) : applied.filter(({ number }) => number > to);
-      requireSound(chosen);
+      requireConsistent(chosen);
       return chosen;
     });
   }
 
   /** Removes the record of a migration whose file is gone, and leaves the data as it is. Resolves to its name. */
   async forget(number: number): Promise<string> {
-    const gone = (await this.status()).find((other) => other.number === number && other.state === 'missing');
-    if (!gone) throw new SetupError(`${number} is not the number of an applied migration whose file is missing.`);
-    await this.#applied.deleteOne({ _id: number, name: gone.name });
-    return gone.name;
+    const missing = (await this.status()).find((other) => other.number === number && other.state === 'missing');
+    if (!missing) throw new SetupError(`${number} is not the number of an applied migration whose file is missing.`);
+    await this.#applied.deleteOne({ _id: number, name: missing.name });
+    return missing.name;
   }
 
   #run(direction: 'up' | 'down', choose: () => Promise<MigrationStatus[]>): Promise<string[]> {
     const { say, signal } = this.#options;
-    return withLock(this.#db, 'migrations', this.#options, (confirm) =>
+    return withLock(this.#db, 'migrations', this.#options, (requireHeld) =>
       withoutModelIndexes(async () => {
         const steps = await this.#load((await choose()) as MigrationFile[], direction);
         for (const { number, name, run } of steps) {
           signal?.throwIfAborted();
           try {
             await run();
-            await confirm();
+            await requireHeld();
           } catch (cause) {
+            const path = `${FOLDER}/${name}`;
             const record = direction === 'up' ? 'is not recorded as applied' : 'still counts as applied';
-            throw failure(`The "${direction}" of ${FOLDER}/${name} failed, and it ${record}`, name, cause);
+            throw errorInFile(`The "${direction}" of ${path} failed, and it ${record}`, path, cause);
           }
           if (direction === 'up') await this.#applied.insertOne({ _id: number, name, applied: new Date() });
           else await this.#applied.deleteOne({ _id: number });
@@ -119,8 +122,9 @@ export class Migrator {
   async #load(files: MigrationFile[], direction: 'up' | 'down'): Promise<(MigrationFile & { run(): unknown })[]> {
     const steps = [];
     for (const migration of files) {
+      const source = `${FOLDER}/${migration.name}`;
       const { path, exports } = await importModule(this.#root, migration.file).catch((cause: unknown) => {
-        throw failure(`${FOLDER}/${migration.name} cannot be loaded`, migration.name, cause);
+        throw errorInFile(`${source} cannot be loaded`, source, cause);
       });
       if (exports.draft && direction === 'up') {
         this.#options.say?.(`${path} is a draft. It and any after it wait until its "draft" line is removed.`);
@@ -136,16 +140,8 @@ export class Migrator {
   }
 }
 
-/** One line, with the place in the file called `name` if the stack has it. */
-export function failure(what: string, name: string, cause: unknown): SetupError {
-  const stack = (cause instanceof Error && cause.stack) || '';
-  const line = /^\.[jt]s:(\d+)/.exec(stack.split(name)[1] ?? '')?.[1];
-  const message = cause instanceof Error ? cause.message : String(cause);
-  return new SetupError(`${what}: ${message}${line ? ` (line ${line})` : ''}`, { cause });
-}
-
 /** Throws if the files and the records disagree. */
-export function requireSound(all: MigrationStatus[]): void {
+export function requireConsistent(all: MigrationStatus[]): void {
   const missing = all.find(({ state }) => state === 'missing');
   if (missing) {
     throw new SetupError(
@@ -165,7 +161,10 @@ function requireKnown(all: MigrationStatus[], to: number | undefined): void {
   if (to && !all.some(({ number }) => number === to)) throw new SetupError(`No migration has the number ${to}.`);
 }
 
-/** Mongoose builds a model's indexes once it is imported, which a migration may do before the data is fit for them. */
+/**
+ * Turns off Mongoose's automatic index builds during `work`. A migration may import a model whose unique index the data
+ * does not satisfy yet.
+ */
 async function withoutModelIndexes<Result>(work: () => Promise<Result>): Promise<Result> {
   const { config } = mongoose.connection;
   const { autoIndex, autoCreate } = config;

@@ -28,7 +28,8 @@ export async function writeArchive(settings: Settings, file: string): Promise<vo
       .filter((path) => !path.endsWith('.d.ts')),
   ];
   const files = await packageFiles(root, withFramework ? 'node bin/sparkgap.js' : 'sparkgap');
-  // Compiled afresh, as the build in the app's folder has the ignored sources too, such as a config file with secrets.
+  // The server is compiled again, because the app's own build includes git-ignored sources, such as a config file with
+  // secrets.
   for (const [name, content] of await compileApp(root, isPrivate)) files.set(`${COMPILED}/${name}`, content);
   files.set(`${COMPILED}/${RECORD}`, '{}\n');
 

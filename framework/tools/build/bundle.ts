@@ -10,18 +10,18 @@ import {
   rollup,
 } from 'rollup';
 import { SetupError } from '../../base/setup-error.ts';
-import type { Files } from './files.ts';
 import { minifyScript } from './minify.ts';
+import type { Files } from './output.ts';
 import { sourceNames } from './source-names.ts';
 
 export interface Bundle {
   /** The names of the files that a page loads. */
   scripts: string[];
-  /** The chunks that those import at once. */
+  /** The chunks that the scripts import statically, which a page should preload. */
   preloads: string[];
   /** Every file by its name, lazy chunks and source maps too. */
   files: Files;
-  /** What makes the next build quick. It holds only for the config that it was built with. */
+  /** Rollup's cache for the next build, with the config that it is valid for. */
   cache: { config: RollupOptions; modules?: RollupCache };
 }
 
@@ -97,7 +97,7 @@ async function loadConfig(root: string): Promise<RollupOptions> {
   const path = join(root, CONFIG);
   let config: unknown;
   try {
-    // Node keeps a module for good, so each saved version needs a URL of its own.
+    // Node caches a module by its URL for ever, so each saved version of the config needs its own URL.
     ({ default: config } = await import(`${pathToFileURL(path).href}?saved=${statSync(path).mtimeMs}`));
   } catch (cause) {
     throw new Error(`${CONFIG} did not load: ${explain(root, cause)}`, { cause });

@@ -3,7 +3,9 @@ import { dirname, join, posix } from 'node:path';
 import { type BuildFailure, build, type Plugin } from 'esbuild';
 import { COMPILED } from '../../base/app-files.ts';
 import { SetupError } from '../../base/setup-error.ts';
-import { type Files, isInside, listFiles, pathFrom } from './files.ts';
+import { isInside, listFiles, pathFrom } from './files.ts';
+import type { Files } from './output.ts';
+import { readPackage } from './package-files.ts';
 
 const SCRIPT = /(?<!\.d)\.([jt]sx?|m[jt]s)$/;
 const compiledName = (path: string): string => path.replace(SCRIPT, '.js');
@@ -34,7 +36,7 @@ export async function compileApp(root: string, isLeftOut?: (path: string) => boo
 /** Whether `root` is Sparkgap's own repository, where the package's lib/ is made from framework/. */
 export function holdsFramework(root: string): boolean {
   if (!existsSync(join(root, 'framework', 'index.ts'))) return false;
-  return (JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')) as { name?: string }).name === 'sparkgap';
+  return readPackage(root).name === 'sparkgap';
 }
 
 /** lib/ without its declarations, which running does not need. */
@@ -52,7 +54,8 @@ async function compile(compilation: Compilation): Promise<Files> {
       const round = [...wanted].slice(done);
       done = wanted.size;
       const compiling = round.map((path) => compileFile(compilation, path, wanted, files));
-      // All end before a fault is reported: if this process exits while esbuild is at work, that crashes aloud.
+      // Wait for every file before reporting an error, because esbuild prints a crash if this process exits while it
+      // works.
       await Promise.allSettled(compiling);
       await Promise.all(compiling);
     }
@@ -61,7 +64,7 @@ async function compile(compilation: Compilation): Promise<Files> {
     const place = location ? `${location.file}:${location.line}:${location.column}: ` : '';
     throw new SetupError(`Cannot compile the server: ${place}${text}`, { cause });
   }
-  // The files came in the order that esbuild finished them, which the build's record would repeat.
+  // Sort them, or the order in which esbuild finished would make the build's record differ from run to run.
   return new Map([...files].sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 

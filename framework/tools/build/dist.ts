@@ -6,7 +6,8 @@ import { readEntry } from '../../base/settings/addresses.ts';
 import type { Settings } from '../../base/settings/schema.ts';
 import { DIST, MANIFEST, type Manifest, ownStyles } from '../../server/http/manifest.ts';
 import { bundleClient } from './bundle.ts';
-import { emit, type Files, listFiles, privateFiles } from './files.ts';
+import { listFiles, privateFiles } from './files.ts';
+import { emit, type Files } from './output.ts';
 import { buildScripts } from './scripts.ts';
 import { buildStyles } from './styles.ts';
 
@@ -22,7 +23,7 @@ const COMPRESSIBLE = /\.(m?js|css|map|json|svg|html|txt|xml|webmanifest|wasm|ico
 export async function buildDist(settings: Settings): Promise<Dist> {
   const { root, assets } = settings;
   const { scripts, preloads, files } = await bundleClient(root, { minify: true });
-  const job = { root, files, minify: true };
+  const context = { root, files, minify: true };
   const listed = assets.styles.map((entry) => join(root, readEntry(entry).source));
   const own = ownStyles(root)
     .map((name) => `public/styles/${name}`)
@@ -30,8 +31,8 @@ export async function buildDist(settings: Settings): Promise<Dist> {
   const manifest: Manifest = {
     scripts,
     preloads,
-    classics: await buildScripts(job, assets.scripts),
-    styles: await buildStyles(job, [...assets.styles, ...own]),
+    classics: await buildScripts(context, assets.scripts),
+    styles: await buildStyles(context, [...assets.styles, ...own]),
     assets: copyPublic(settings, files, own),
   };
   const copies = await Promise.all([...files].map(([name, content]) => compressed(name, content)));
@@ -54,10 +55,11 @@ function copyPublic({ root, dataDir }: Settings, files: Files, built: string[]):
 
 async function compressed(name: string, content: string | Uint8Array): Promise<[string, Uint8Array][]> {
   if (!COMPRESSIBLE.test(name)) return [];
-  // Only developers fetch maps, and brotli's best takes seconds on them.
+  // Source maps get a lower quality: only developers fetch them, and Brotli's best takes seconds on them.
   const params = { [constants.BROTLI_PARAM_QUALITY]: name.endsWith('.map') ? 5 : 11 };
   const gzipped = await promisify(gzip)(content, { level: 9 });
-  // The tenth byte of gzip's header names the system that built it. 255 stands for an unknown one.
+  // The tenth byte of a gzip header names the operating system. 255, "unknown", makes the file the same on every
+  // system.
   gzipped[9] = 255;
   return [
     [`${name}.gz`, gzipped],

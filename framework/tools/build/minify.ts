@@ -1,6 +1,9 @@
 import type { MinifyOptions } from 'terser';
 
-/** Terser is slower than esbuild, and its output gzips smaller. A module's top-level names are private, so shortened. */
+/**
+ * Uses Terser, which is slower than esbuild but whose output gzips smaller. Only a module's top-level names are
+ * shortened, since those of a classic script are globals.
+ */
 export async function minifyScript(
   sources: Record<string, string>,
   isModule: boolean,

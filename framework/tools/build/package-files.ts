@@ -2,7 +2,8 @@ import { existsSync, lstatSync, readFileSync, realpathSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { create } from 'tar';
 import { SetupError } from '../../base/setup-error.ts';
-import { type Files, listFiles } from './files.ts';
+import { listFiles } from './files.ts';
+import type { Files } from './output.ts';
 
 interface Package {
   name?: string;
@@ -20,10 +21,15 @@ interface Locked extends Package {
   integrity?: string;
 }
 
-/** npm writes this file last, so an install that was cut short is made again. */
+/**
+ * Installs unless node_modules/.package-lock.json exists. npm writes that file last, so an interrupted install is
+ * repeated.
+ */
 const INSTALL = `node -e "process.exit(+!fs.existsSync('node_modules/.package-lock.json'))" || npm install --omit=dev --no-audit --no-fund`;
 
-/** A path, a git repository or a tarball's URL: what the server may have no way to reach. */
+/**
+ * A dependency given as a path, a git repository or a tarball's URL, which the deployed server may be unable to reach.
+ */
 const OFF_REGISTRY = /^(file:|git[+:@]|git(hub|lab):|bitbucket:|https?:|[./]|~\/|[\w.-]+\/[\w.-]+(#|$))/;
 
 const readJson = <Value>(path: string): Value => JSON.parse(readFileSync(path, 'utf8'));
@@ -67,7 +73,9 @@ export async function packageFiles(root: string, command: string): Promise<Files
   return files;
 }
 
-/** An installed package as a tarball. A linked one is a working folder, of which only its `files` are wanted. */
+/**
+ * Packs an installed package. A linked package is someone's working folder, so only what its `files` lists is packed.
+ */
 async function repack(root: string, name: string): Promise<Uint8Array> {
   const path = join(root, 'node_modules', name);
   if (!existsSync(path)) throw new SetupError(`${name} is not installed, so it cannot be packed. Run "npm install".`);

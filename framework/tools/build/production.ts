@@ -12,17 +12,15 @@ import { writeFolder } from './write.ts';
 /** Writes public/dist and the compiled server. All is built in memory first, so a fault leaves the last build whole. */
 export async function buildApp(settings: Settings): Promise<Dist> {
   const { root, dataDir, assets } = settings;
-  const listed = [...assets.scripts, ...assets.styles].map(readEntry).filter(({ remote }) => !remote);
-  // Read first, so that a save during the build counts as newer than it.
-  const sources = readSources(
-    root,
-    dataDir,
-    listed.map(({ source }) => source),
-  );
+  const entries = [...assets.scripts, ...assets.styles].map(readEntry);
+  const listed = entries.filter(({ remote }) => !remote).map(({ source }) => source);
+  // The sources are fingerprinted first, so that a file saved during the build counts as changed since.
+  const sources = readSources(root, dataDir, listed);
   const dist = await buildDist(settings);
   const server = await compileApp(root);
   const framework = holdsFramework(root) ? await compileFramework(root) : undefined;
 
+  // The server may import files from other folders too. The source of each may have had any of these extensions.
   const shared = [...server.keys()]
     .filter((name) => name.endsWith('.js') && !/^(app|client|config)\//.test(name))
     .flatMap((name) => ['.ts', '.tsx', '.js'].map((extension) => name.replace(/\.js$/, extension)));

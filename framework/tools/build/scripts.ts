@@ -1,19 +1,22 @@
-import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { type AssetEntry, readEntry } from '../../base/settings/addresses.ts';
 import { SetupError } from '../../base/setup-error.ts';
 import { readTextFile } from '../../base/text-file.ts';
 import type { Tag } from '../../server/http/manifest.ts';
-import { emit, emitMapped, type Job } from './files.ts';
+import { isFile } from './files.ts';
 import { minifyScript } from './minify.ts';
+import { type BuildContext, emit, emitMapped } from './output.ts';
 
-/** Builds `assets.scripts`. Neighbours without a mark share one file, so that all still run in the order listed. */
-export async function buildScripts(job: Job, list: string[]): Promise<Tag[]> {
-  const isPlain = ({ remote, nomin, nocdn }: AssetEntry): boolean => job.minify && !remote && !nomin && !nocdn;
+/**
+ * Builds `assets.scripts`. Only adjacent scripts without #nomin or #nocdn are merged, so all still run in the order
+ * listed.
+ */
+export async function buildScripts(context: BuildContext, list: string[]): Promise<Tag[]> {
+  const canMerge = ({ remote, nomin, nocdn }: AssetEntry): boolean => context.minify && !remote && !nomin && !nocdn;
   const groups: [AssetEntry, ...AssetEntry[]][] = [];
   for (const entry of list.map(readEntry)) {
     const last = groups.at(-1);
-    if (last && isPlain(last[0]) && isPlain(entry)) last.push(entry);
+    if (last && canMerge(last[0]) && canMerge(entry)) last.push(entry);
     else groups.push([entry]);
   }
 
@@ -22,14 +25,14 @@ export async function buildScripts(job: Job, list: string[]): Promise<Tag[]> {
     const { source, remote, nomin, nocdn } = group[0];
     let file: string;
     if (remote) file = source;
-    else if (nomin || !job.minify) file = emit(job.files, source, read(job.root, source));
-    else file = await minified(job, nocdn ? source : 'vendor.js', group);
+    else if (nomin || !context.minify) file = emit(context.files, source, read(context.root, source));
+    else file = await minified(context, nocdn ? source : 'vendor.js', group);
     tags.push(nocdn ? { file, nocdn } : { file });
   }
   return tags;
 }
 
-async function minified({ root, files }: Job, name: string, group: AssetEntry[]): Promise<string> {
+async function minified({ root, files }: BuildContext, name: string, group: AssetEntry[]): Promise<string> {
   const sources = Object.fromEntries(group.map(({ source }) => [source, read(root, source)]));
   try {
     const { code, map } = await minifyScript(sources, false);
@@ -42,6 +45,6 @@ async function minified({ root, files }: Job, name: string, group: AssetEntry[])
 
 function read(root: string, source: string): string {
   const path = resolve(root, source);
-  if (statSync(path, { throwIfNoEntry: false })?.isFile()) return readTextFile(path);
+  if (isFile(path)) return readTextFile(path);
   throw new SetupError(`"assets.scripts" lists ${source}, which is not a file. Give its path from the app's folder.`);
 }

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, realpathSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import type { OutputOptions } from 'rollup';
 import { PACKAGE_FOLDER } from '../package-folder.ts';
-import { isInside, pathFrom } from './files.ts';
+import { isInside, pathFrom, realPath } from './files.ts';
 
 /**
  * Rollup's options for what a source map calls each file. Rollup follows links, so a linked package would be named by
@@ -10,9 +10,8 @@ import { isInside, pathFrom } from './files.ts';
  */
 export function sourceNames(root: string): Pick<OutputOptions, 'sourcemapPathTransform' | 'sourcemapIgnoreList'> {
   const app = realpathSync(root);
-  const real = (path: string): string => (existsSync(path) ? realpathSync(path) : path);
   const linked: [folder: string, name: string][] = [
-    [real(join(app, 'node_modules')), 'node_modules'],
+    [realPath(join(app, 'node_modules')), 'node_modules'],
     ...linkedPackages(join(app, 'node_modules')),
     [PACKAGE_FOLDER, 'node_modules/sparkgap'],
   ];

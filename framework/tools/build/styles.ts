@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { Features, transform } from 'lightningcss';
 import { isRemote, readEntry } from '../../base/settings/addresses.ts';
@@ -6,41 +6,40 @@ import { SetupError } from '../../base/setup-error.ts';
 import { readTextFile } from '../../base/text-file.ts';
 import type { Tag } from '../../server/http/manifest.ts';
 import { bundleInOrder } from './bundle-in-order.ts';
-import { emit, emitMapped, type Job, pathFrom } from './files.ts';
+import { isFile, pathFrom } from './files.ts';
+import { type BuildContext, emit, emitMapped } from './output.ts';
 import { correctStyleMap, type Rewritten, rewrite } from './style-map.ts';
 
 /** The first browsers that run the scripts, which are ES2022. Newer CSS, such as nesting, is rewritten for them. */
 const TARGETS = { chrome: 94 << 16, firefox: 93 << 16, safari: (15 << 16) | (4 << 8) };
 
-const isFile = (path: string): boolean => statSync(path, { throwIfNoEntry: false })?.isFile() ?? false;
-
-/** Builds stylesheets. Those without a mark become one, which stands where the first of them is listed. */
-export async function buildStyles(job: Job, list: string[]): Promise<Tag[]> {
+/** Builds stylesheets. The local ones without #nomin or #nocdn are merged into one, at the position of the first. */
+export async function buildStyles(context: BuildContext, list: string[]): Promise<Tag[]> {
   const entries = list.map(readEntry);
-  const plain = entries.filter(({ remote, nomin, nocdn }) => !remote && !nomin && !nocdn);
+  const unmarked = entries.filter(({ remote, nomin, nocdn }) => !remote && !nomin && !nocdn);
   const tags: Tag[] = [];
   for (const entry of entries) {
     const { source, remote, nomin, nocdn } = entry;
     if (remote) {
       tags.push({ file: source });
-    } else if (!plain.includes(entry)) {
-      const file = await stylesheet({ ...job, minify: job.minify && !nomin }, source, [source]);
+    } else if (!unmarked.includes(entry)) {
+      const file = await stylesheet({ ...context, minify: context.minify && !nomin }, source, [source]);
       tags.push(nocdn ? { file, nocdn } : { file });
-    } else if (entry === plain[0]) {
-      const sources = plain.map((each) => each.source);
-      tags.push({ file: await stylesheet(job, 'styles.css', sources) });
+    } else if (entry === unmarked[0]) {
+      const sources = unmarked.map((each) => each.source);
+      tags.push({ file: await stylesheet(context, 'styles.css', sources) });
     }
   }
   return tags;
 }
 
-async function stylesheet(job: Job, name: string, sources: string[]): Promise<string> {
-  const { root, files, minify } = job;
+async function stylesheet(context: BuildContext, name: string, sources: string[]): Promise<string> {
+  const { root, files, minify } = context;
   const missing = sources.find((source) => !isFile(resolve(root, source)));
   if (missing) {
     throw new SetupError(`"assets.styles" lists ${missing}, which is not a file. Give its path from the app's folder.`);
   }
-  const index = join(root, '(stylesheets)');
+  const entryPath = join(root, '(stylesheets)');
   const imports = sources.map(
     (source) => `@import ${JSON.stringify(encodeURI(pathFrom(root, resolve(root, source))))};`,
   );
@@ -48,8 +47,8 @@ async function stylesheet(job: Job, name: string, sources: string[]): Promise<st
   // An error that passes through Lightning CSS keeps only its message.
   const read = (path: string): string => {
     try {
-      if (path === index) return imports.join('\n');
-      const sheet = withCopiedFiles(job, path);
+      if (path === entryPath) return imports.join('\n');
+      const sheet = withCopiedFiles(context, path);
       sheets.set(path, sheet);
       return sheet.text;
     } catch (cause) {
@@ -58,12 +57,12 @@ async function stylesheet(job: Job, name: string, sources: string[]): Promise<st
   };
   try {
     const { code, map } = await bundleInOrder({
-      filename: index,
+      filename: entryPath,
       projectRoot: root,
       minify,
       sourceMap: true,
       targets: TARGETS,
-      // Its stand-in works only where the same stylesheet sets color-scheme.
+      // The polyfill for light-dark() works only where the same stylesheet sets color-scheme.
       exclude: Features.LightDark,
       resolver: {
         read,
@@ -86,7 +85,7 @@ function explain(root: string, error: unknown): string {
  * A stylesheet's text, with each file that it refers to copied into the build. All lie in one folder, so a bare name
  * is right on any CDN and under any prefix.
  */
-function withCopiedFiles({ root, files }: Job, path: string): Rewritten {
+function withCopiedFiles({ root, files }: BuildContext, path: string): Rewritten {
   const text = readTextFile(path);
   const copies = new Map<string, string>();
   const copy = (url: string): void => {
@@ -94,7 +93,8 @@ function withCopiedFiles({ root, files }: Job, path: string): Rewritten {
     const file = locate(root, url, path);
     copies.set(url, emit(files, file, readFileSync(file)) + (/[?#].*/.exec(url)?.[0] ?? ''));
   };
-  // Lightning CSS refuses to list a relative URL in a custom property, so each is shown to it as an ordinary one.
+  // Lightning CSS refuses to list a relative URL in a custom property. So it is given a copy in which "--name" reads
+  // "xxname", an ordinary property.
   const code = Buffer.from(text.replace(/([{;]\s*|\*\/\s*)--(?=[\w-]+\s*:)/g, '$1xx'));
   for (const found of transform({ filename: path, code, analyzeDependencies: true }).dependencies ?? []) {
     if (found.type === 'url') copy(found.url);

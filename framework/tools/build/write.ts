@@ -1,7 +1,8 @@
 import { mkdir, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { SetupError } from '../../base/setup-error.ts';
-import { type Files, pathFrom } from './files.ts';
+import { pathFrom } from './files.ts';
+import type { Files } from './output.ts';
 
 const PARTIAL = '.partial';
 
@@ -13,9 +14,8 @@ export async function writeFolder(folder: string, files: Files, keep?: RegExp): 
   try {
     await mkdir(folder, { recursive: true });
     for (const [name, content] of files) await replace(join(folder, name), content);
-    await prune(folder, (path) => {
-      return files.has(pathFrom(folder, path)) || path.endsWith(PARTIAL) || (keep?.test(path) ?? false);
-    });
+    const stays = (path: string) => files.has(pathFrom(folder, path)) || path.endsWith(PARTIAL) || !!keep?.test(path);
+    await prune(folder, stays);
   } catch (cause) {
     throw new SetupError(`Cannot write ${folder}: ${(cause as Error).message}`, { cause });
   }

@@ -2,13 +2,13 @@ import type { mongo } from 'mongoose';
 import { LOCKS } from '../../data/migrations/lock.ts';
 import { decode, type Fields } from './values.ts';
 
-/** What an import has added, until it is complete. */
+/** The collection in which an import lists what it has added, until it is complete. */
 export const JOURNAL = 'sparkgap_import';
 
 const BATCH_DOCUMENTS = 1000;
 const BATCH_BYTES = 4 * 1024 * 1024;
 
-/** Whether it belongs to the server or to work under way, and so is not data to move. */
+/** Whether a collection belongs to the server or to work under way, and so is not exported, imported or copied. */
 export const isInternal = (name: string): boolean => name.startsWith('system.') || name === LOCKS || name === JOURNAL;
 
 /** The collections and views that hold the app's data, in order of name. */
@@ -20,7 +20,13 @@ export async function collectionsOf(db: mongo.Db): Promise<mongo.CollectionInfo[
 /** A collection's documents exactly as they are stored, with their sizes. */
 export async function* documentsOf(db: mongo.Db, name: string): AsyncGenerator<{ fields: Fields; bytes: number }> {
   for await (const raw of db.collection(name).find({}, { raw: true, batchSize: BATCH_DOCUMENTS })) {
-    yield { fields: decode(raw), bytes: (raw as unknown as Uint8Array).length };
+    let fields: Fields;
+    try {
+      fields = decode(raw);
+    } catch (cause) {
+      throw new Error(`a document of ${name} cannot be read: ${(cause as Error).message}`, { cause });
+    }
+    yield { fields, bytes: (raw as unknown as Uint8Array).length };
   }
 }
 
@@ -44,15 +50,23 @@ export function insert(
   options?: mongo.BulkWriteOptions,
 ): Promise<unknown> {
   const documents = batch.map(({ fields }) => fields);
-  // The driver looks for `_id` as a property, which a Map does not have.
+  // The driver looks for `_id` as a property, which a Map does not have, so it is told not to generate ids.
   return collection.insertMany(documents, { ...options, forceServerObjectId: true });
 }
 
-export const counted = (count: number, noun: string, plural = `${noun}s`): string =>
-  `${count.toLocaleString('en')} ${count === 1 ? noun : plural}`;
+/**
+ * A collection's options. They are read raw, because a validator or a view's pipeline depends on exact types and field
+ * order.
+ */
+export async function optionsOf(db: mongo.Db, name: string): Promise<Fields> {
+  const [raw] = await db.listCollections({ name }, { nameOnly: false, raw: true }).toArray();
+  return (decode(raw).get('options') as Fields | undefined) ?? new Map();
+}
 
-/** An error's message as a sentence. */
-export function reasonOf(error: unknown): string {
-  if (error instanceof Error && error.name === 'AbortError') return 'Interrupted.';
-  return (error instanceof Error ? error.message : String(error)).replace(/\.?$/, '.');
+/** A collection's listed indexes, as `createIndexes` takes them. */
+export function indexesToCreate(indexes: Fields[]): Fields[] {
+  // The _id index and a clustered index are created with the collection. The server fills in `v` and `ns` itself.
+  return indexes
+    .filter((index) => index.get('name') !== '_id_' && !index.has('clustered'))
+    .map((index) => new Map([...index].filter(([key]) => key !== 'v' && key !== 'ns')));
 }

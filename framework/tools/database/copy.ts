@@ -1,22 +1,22 @@
 import type { mongo } from 'mongoose';
 import { SetupError } from '../../base/setup-error.ts';
-import { collectionsOf, counted, documentsOf, inBatches, insert, reasonOf } from './collections.ts';
-import { optionsOf, toBuild } from './structure.ts';
+import { collectionsOf, documentsOf, inBatches, indexesToCreate, insert, optionsOf } from './collections.ts';
+import { counted, reasonOf } from './messages.ts';
 import { requireEmpty } from './target.ts';
 import { decode, type Fields } from './values.ts';
 
-export interface Copied {
+export interface CopiedCollection {
   name: string;
   documents: number;
-  /** Besides that of `_id`. */
+  /** The number of indexes, not counting the one on `_id`. */
   indexes: number;
   /** Whether it has a TTL index, and so may shrink by itself. */
   expires: boolean;
 }
 
-export interface CopyOptions {
+interface CopyOptions {
   progress?: (collection: string, count: number, total: number) => void;
-  finished?: (collection: Copied) => void;
+  finished?: (collection: CopiedCollection) => void;
   signal?: AbortSignal;
 }
 
@@ -27,11 +27,15 @@ export interface CopyOptions {
  * await copyDatabase(db, client.db(), { finished: ({ name }) => console.log(name) });
  * ```
  */
-export async function copyDatabase(source: mongo.Db, target: mongo.Db, options: CopyOptions = {}): Promise<Copied[]> {
+export async function copyDatabase(
+  source: mongo.Db,
+  target: mongo.Db,
+  options: CopyOptions = {},
+): Promise<CopiedCollection[]> {
   const collections = await collectionsOf(source);
   if (collections.length === 0) throw new SetupError('There is nothing to copy. Check MONGO_URL and DATA_DIR.');
   const created: string[] = [];
-  const copied: Copied[] = [];
+  const copied: CopiedCollection[] = [];
   let current: string | undefined;
   try {
     await requireEmpty(target, source);
@@ -48,7 +52,7 @@ export async function copyDatabase(source: mongo.Db, target: mongo.Db, options: 
       copied.push(result);
       options.finished?.(result);
     }
-    // Last of all, to notice what the app wrote while later collections were copied.
+    // Count the source again at the end, to notice an app that wrote to a collection after it was copied.
     for (const { name, type } of await collectionsOf(source)) {
       current = name;
       if (type === 'view') continue;
@@ -62,13 +66,13 @@ export async function copyDatabase(source: mongo.Db, target: mongo.Db, options: 
   } catch (cause) {
     if (cause instanceof SetupError) throw cause;
     const where = current === undefined ? '' : ` at ${current}`;
-    const advice = await empty(target, created);
+    const advice = await dropCreated(target, created);
     throw new SetupError(`The copy stopped${where}: ${reasonOf(cause)} The source is unchanged. ${advice}`, { cause });
   }
 }
 
 async function indexesOf(db: mongo.Db, name: string): Promise<Fields[]> {
-  return toBuild((await db.collection(name).listIndexes({ raw: true }).toArray()).map(decode));
+  return indexesToCreate((await db.collection(name).listIndexes({ raw: true }).toArray()).map(decode));
 }
 
 async function copyCollection(
@@ -76,18 +80,18 @@ async function copyCollection(
   target: mongo.Db,
   { name, options }: mongo.CollectionInfo,
   { progress, signal }: CopyOptions,
-): Promise<Copied> {
+): Promise<CopiedCollection> {
   const into = target.collection(name, { readPreference: 'primary' });
   const total = await source.collection(name).estimatedDocumentCount();
   let documents = 0;
   for await (const batch of inBatches(documentsOf(source, name))) {
     signal?.throwIfAborted();
-    // Documents may be older than the validator.
+    // A document that was stored before its collection got a validator may not satisfy it.
     await insert(into, batch, options?.validator ? { bypassDocumentValidation: true } : {});
     documents += batch.length;
     progress?.(name, documents, total);
   }
-  // Counted before a TTL index can remove any.
+  // Count before the indexes are built, since a TTL index may remove documents.
   const arrived = await into.countDocuments();
   if (arrived !== documents) throw new Error(`the target has ${counted(arrived, 'document')} of ${documents} sent`);
 
@@ -99,12 +103,11 @@ async function copyCollection(
   return { name, documents, indexes: indexes.length, expires: indexes.some((one) => one.has('expireAfterSeconds')) };
 }
 
-/** Drops only what this copy made, and says what to do next. */
-async function empty(target: mongo.Db, created: string[]): Promise<string> {
-  try {
-    for (const name of created) await target.dropCollection(name);
-    return 'What was copied has been removed from the target, so run the command again once the cause is mended.';
-  } catch {
-    return `The target holds a part of it: drop ${created.join(', ')} there, and run the command again.`;
-  }
+/** Drops the collections that this copy made, as many as it can, and returns advice on what to do next. */
+async function dropCreated(target: mongo.Db, created: string[]): Promise<string> {
+  const drops = await Promise.allSettled(created.map((name) => target.dropCollection(name)));
+  const left = created.filter((_, index) => drops[index]?.status === 'rejected');
+  return left.length > 0
+    ? `The target holds a part of it: drop ${left.join(', ')} there, and run the command again.`
+    : 'What was copied has been removed from the target, so run the command again once the cause is mended.';
 }

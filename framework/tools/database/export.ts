@@ -4,11 +4,12 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import mongoose, { type mongo } from 'mongoose';
 import { SetupError } from '../../base/setup-error.ts';
-import { collectionsOf, counted, documentsOf, inBatches, reasonOf } from './collections.ts';
+import { collectionsOf, documentsOf, inBatches } from './collections.ts';
 import { stringify } from './extended-json.ts';
+import { counted, reasonOf } from './messages.ts';
 import type { Fields } from './values.ts';
 
-export interface ExportOptions {
+interface ExportOptions {
   /** All of them unless given. */
   collections?: string[];
   /** Replaces files that are there. */
@@ -60,7 +61,8 @@ export async function exportCollections(
     await mkdir(folder, { recursive: true });
     partial = await mkdtemp(join(folder, '.partial-'));
     for (const name of names) {
-      // They hold password hashes. "wx" keeps "Notes" from replacing "notes" where the file system ignores case.
+      // Only the owner may read the files, which hold password hashes. Where the file system ignores case, "wx" keeps
+      // the collection "Notes" from overwriting "notes".
       const file = createWriteStream(join(partial, fileOf(name)), { mode: 0o600, flags: 'wx', flush: true });
       await pipeline(linesOf(name), file, { signal });
     }

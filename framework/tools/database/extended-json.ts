@@ -1,4 +1,5 @@
 /** Extended JSON's forms, such as { "$oid": … }. The library's reader rounds, wraps or zeroes a value that is wrong. */
+
 import mongoose from 'mongoose';
 import { dateAt, type Fields, Unwritable, type Value } from './values.ts';
 
@@ -7,30 +8,30 @@ const { BSON } = mongoose.mongo;
 const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 const ISO_DATE = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d(?::?\d\d)?))?$/i;
 
-function need(condition: unknown): asserts condition {
+function check(condition: unknown): asserts condition {
   if (!condition) throw new RangeError();
 }
 
 function text(value: unknown, pattern?: RegExp): string {
-  need(typeof value === 'string' && (pattern?.test(value) ?? true));
+  check(typeof value === 'string' && (pattern?.test(value) ?? true));
   return value;
 }
 
 /** The values of a document that has these fields and no other. */
-function only(fields: unknown, ...names: string[]): unknown[] {
-  need(fields instanceof Map && fields.size === names.length && names.every((name) => fields.has(name)));
+function fieldValues(fields: unknown, ...names: string[]): unknown[] {
+  check(fields instanceof Map && fields.size === names.length && names.every((name) => fields.has(name)));
   return names.map((name) => fields.get(name));
 }
 
 function integer(value: unknown, bits: number, kind: 'asIntN' | 'asUintN' = 'asIntN'): bigint {
   const digits = value instanceof BSON.Int32 || value instanceof BSON.Long ? value.toString() : value;
   const number = BigInt(text(digits, /^[+-]?\d{1,30}$/));
-  need(BigInt[kind](bits, number) === number);
+  check(BigInt[kind](bits, number) === number);
   return number;
 }
 
 function double(value: unknown): Value {
-  need(/^(-?Infinity|NaN)$/.test(text(value)) || Number.isFinite(Number(text(value, DECIMAL))));
+  check(/^(-?Infinity|NaN)$/.test(text(value)) || Number.isFinite(Number(text(value, DECIMAL))));
   return new BSON.Double(Number(value));
 }
 
@@ -38,20 +39,20 @@ function date(value: unknown): Value {
   if (typeof value !== 'string') return dateAt(integer(value, 64));
   const [, day, time = '00:00', zone = 'Z'] = ISO_DATE.exec(value) ?? [];
   // JavaScript would take 30 February for a day in March.
-  need(day && new Date(day).toISOString().startsWith(day));
+  check(day && new Date(day).toISOString().startsWith(day));
   const parsed = new Date(`${day}T${time}${zone.length === 3 ? `${zone}:00` : zone.toUpperCase()}`);
-  need(!Number.isNaN(parsed.getTime()));
+  check(!Number.isNaN(parsed.getTime()));
   return parsed;
 }
 
 function binary(base64: unknown, subType: unknown): Value {
   const bytes = Buffer.from(text(base64), 'base64');
-  need(bytes.toString('base64').replace(/=+$/, '') === text(base64).replace(/={1,2}$/, ''));
+  check(bytes.toString('base64').replace(/=+$/, '') === text(base64).replace(/={1,2}$/, ''));
   return new BSON.Binary(bytes, Number.parseInt(text(subType, /^[\da-f]{1,2}$/i), 16));
 }
 
 function pair(read: (first: unknown, second: unknown) => Value, fields: unknown, ...names: string[]): Value {
-  const [first, second] = only(fields, ...names);
+  const [first, second] = fieldValues(fields, ...names);
   return read(first, second);
 }
 
@@ -59,13 +60,13 @@ const regex = (pattern: unknown, options: unknown): Value => new BSON.BSONRegExp
 const unsigned = (value: unknown): number => Number(integer(value, 32, 'asUintN'));
 const timestamp = (t: unknown, i: unknown): Value => new BSON.Timestamp({ t: unsigned(t), i: unsigned(i) });
 
-function scoped(code: unknown, scope: unknown): Value {
-  need(scope instanceof Map);
+function codeWithScope(code: unknown, scope: unknown): Value {
+  check(scope instanceof Map);
   return new BSON.Code(text(code), scope);
 }
 
-function limit(value: unknown, key: Value): Value {
-  need(integer(value, 32) === 1n);
+function extremeKey(value: unknown, key: Value): Value {
+  check(integer(value, 32) === 1n);
   return key;
 }
 
@@ -83,8 +84,8 @@ const FORMS = new Map<string, [expected: string, read: (value: unknown) => Value
   ['$timestamp', ['"t" and "i", whole numbers of 32 bits', (value) => pair(timestamp, value, 't', 'i')]],
   ['$code', ['text', (value) => new BSON.Code(text(value))]],
   ['$symbol', ['text', (value) => new BSON.BSONSymbol(text(value))]],
-  ['$minKey', ['1', (value) => limit(value, new BSON.MinKey())]],
-  ['$maxKey', ['1', (value) => limit(value, new BSON.MaxKey())]],
+  ['$minKey', ['1', (value) => extremeKey(value, new BSON.MinKey())]],
+  ['$maxKey', ['1', (value) => extremeKey(value, new BSON.MaxKey())]],
   ['$undefined', ['true', () => new Unwritable('the deprecated type $undefined')]],
   ['$dbPointer', ['"$ref" and "$id"', () => new Unwritable('the deprecated type $dbPointer')]],
 ]);
@@ -104,8 +105,8 @@ export function revive(fields: Fields): Value {
   try {
     if (!read) value = pair(regex, fields, '$regex', '$options');
     else if (key === '$binary' && fields.has('$type')) value = pair(binary, fields, '$binary', '$type');
-    else if (key === '$code' && fields.has('$scope')) value = pair(scoped, fields, '$code', '$scope');
-    else value = read(only(fields, key)[0]);
+    else if (key === '$code' && fields.has('$scope')) value = pair(codeWithScope, fields, '$code', '$scope');
+    else value = read(fieldValues(fields, key)[0]);
   } catch {
     const given = fields.get(key);
     const not = typeof given === 'string' && fields.size === 1 ? `, not ${JSON.stringify(given.slice(0, 60))}` : '';

@@ -3,9 +3,17 @@ import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { SetupError } from '../../base/setup-error.ts';
 import { encodingOf } from '../../base/text-file.ts';
-import { faultAt } from './entry.ts';
+import { errorAt, type Place } from './messages.ts';
+import type { Fields } from './values.ts';
 
-/** What a file's first bytes, in hexadecimal, may show it to be. */
+/** A document that was read from a file. */
+export interface SourceDocument {
+  fields: Fields;
+  /** Where it begins. */
+  place: Place;
+}
+
+/** The signatures, in hexadecimal, of file types that cannot be imported. */
 const REFUSED: [start: RegExp, problem: string][] = [
   [/^6de29981/, 'is an archive of mongodump. Dump to a folder, without --archive, or load it with mongorestore'],
   [/^504b0304/, 'is a workbook or a zip file. Save each sheet as CSV, or unpack it'],
@@ -13,16 +21,16 @@ const REFUSED: [start: RegExp, problem: string][] = [
   [/^.{514}7573746172(00|202000)/, 'is a tar file. Unpack it'],
 ];
 
-/** A file's bytes in pieces, unpacked if it is gzipped. A fault is a SetupError that names the file. */
+/** A file's bytes in chunks, unpacked if it is gzipped. Any failure is a SetupError that names the file. */
 export async function* readBytes(path: string): AsyncGenerator<Buffer> {
   try {
-    yield* byFirstPiece(createReadStream(path), (first, pieces) => {
+    yield* peekFirstChunk(createReadStream(path), (first, chunks) => {
       const isGzip = first.toString('hex', 0, 3) === '1f8b08';
       // The error that ends a pipeline is thrown to whoever reads its last stream.
-      const plain = isGzip ? pipeline(Readable.from(pieces), createGunzip(), () => {}) : pieces;
-      return byFirstPiece(plain, (start, all) => {
+      const plain = isGzip ? pipeline(Readable.from(chunks), createGunzip(), () => {}) : chunks;
+      return peekFirstChunk(plain, (start, all) => {
         const [, problem] = REFUSED.find(([pattern]) => pattern.test(start.toString('hex', 0, 300))) ?? [];
-        // A BSON file has no mark of its own, and its first document may hold any bytes where tar's mark would be.
+        // A BSON file has no signature, and its first document may happen to hold the bytes of another type's.
         if (problem && !/\.bson(\.gz)?$/i.test(path)) throw new SetupError(`${path} ${problem}.`);
         return all;
       });
@@ -32,19 +40,21 @@ export async function* readBytes(path: string): AsyncGenerator<Buffer> {
   }
 }
 
-/** Lets `choose` see the first piece before it says how all are read. A pipe could not be opened again for that. */
-async function* byFirstPiece(
+/**
+ * Lets `choose` see the first chunk before it decides how to read the stream. A pipe cannot be opened twice for that.
+ */
+async function* peekFirstChunk(
   source: AsyncIterable<Buffer>,
-  choose: (first: Buffer, pieces: AsyncIterable<Buffer>) => AsyncIterable<Buffer>,
+  choose: (first: Buffer, chunks: AsyncIterable<Buffer>) => AsyncIterable<Buffer>,
 ): AsyncGenerator<Buffer> {
   const iterator = source[Symbol.asyncIterator]();
   try {
     const first = await iterator.next();
     if (first.done) return;
-    async function* pieces(): AsyncGenerator<Buffer> {
+    async function* chunks(): AsyncGenerator<Buffer> {
       for (let next = first; !next.done; next = (await iterator.next()) as typeof first) yield next.value;
     }
-    yield* choose(first.value, pieces());
+    yield* choose(first.value, chunks());
   } finally {
     await iterator.return?.();
   }
@@ -56,19 +66,19 @@ export function linesIn(text: string): number {
   return count;
 }
 
-export interface TextOptions {
-  /** Of a file that has no byte-order mark. */
+interface TextOptions {
+  /** The encoding of a file that has no byte-order mark. */
   encoding?: string;
-  /** What to do about a file that is in no form of Unicode. */
+  /** The advice in the error for a file that cannot be decoded. */
   advice?: string;
 }
 
-/** A file's text in pieces, with "\n" for every line end. */
+/** A file's text in chunks, with "\n" for every line end. */
 export async function* readText(path: string, options: TextOptions = {}): AsyncGenerator<string> {
   let decoders: [strict: InstanceType<typeof TextDecoder>, lenient: InstanceType<typeof TextDecoder>] | undefined;
   let [line, afterReturn] = [1, false];
 
-  // Pieces are always decoded as a stream: otherwise some versions of Node read windows-1252 as Latin-1, losing "€".
+  // Chunks are always decoded as a stream: otherwise some versions of Node read windows-1252 as Latin-1, losing "€".
   function decode(bytes: Buffer, stream: boolean): string {
     if (!decoders) {
       const start = bytes.toString('hex', 0, 4);
@@ -87,7 +97,7 @@ export async function* readText(path: string, options: TextOptions = {}): AsyncG
       // The strict decoder knows that there is a fault, and the lenient one shows where.
       const at = line + linesIn(text.slice(0, text.indexOf('\ufffd')));
       const isNot = strict.encoding.startsWith('utf') ? 'neither UTF-8 nor UTF-16' : `not ${strict.encoding}`;
-      throw faultAt(path, at, `the text is ${isNot}. ${options.advice ?? 'Save the file as UTF-8'}`);
+      throw errorAt(path, at, `the text is ${isNot}. ${options.advice ?? 'Save the file as UTF-8'}`);
     }
     line += linesIn(text);
     return text;

@@ -2,9 +2,9 @@ import type { Schema } from 'mongoose';
 import { SetupError } from '../../base/setup-error.ts';
 import type { CsvOptions } from './csv/options.ts';
 import { openCsv } from './csv/read-csv.ts';
-import type { Entry } from './entry.ts';
 import { readBson } from './read-bson.ts';
-import { readDocuments } from './read-documents.ts';
+import type { SourceDocument } from './read-file.ts';
+import { readJson } from './read-json.ts';
 import type { Source } from './sources.ts';
 
 export interface ReadOptions {
@@ -15,21 +15,21 @@ export interface ReadOptions {
   signal?: AbortSignal;
 }
 
-export interface Reader extends Source {
-  /** From the start each time. */
-  documents(): AsyncIterable<Entry>;
+export interface SourceReader extends Source {
+  /** Reads the documents from the start on each call. */
+  documents(): AsyncIterable<SourceDocument>;
 }
 
 /** Gives each source that has documents the reader for its format. */
-export async function openSources(sources: Source[], options: ReadOptions): Promise<Reader[]> {
+export async function openSources(sources: Source[], options: ReadOptions): Promise<SourceReader[]> {
   const { csv, loadModels, say = console.error, signal } = options;
   const unusedTypes = new Set(csv?.types?.keys());
-  const readers: Reader[] = [];
+  const readers: SourceReader[] = [];
   for (const source of sources) {
     const { path, format, collection } = source;
     if (format === 'view') continue;
     if (format !== 'csv') {
-      readers.push({ ...source, documents: () => (format === 'bson' ? readBson : readDocuments)(path) });
+      readers.push({ ...source, documents: () => (format === 'bson' ? readBson : readJson)(path) });
       continue;
     }
     const models = (await loadModels?.()) ?? [];

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import { findModules, importModule } from '../../base/app-files.ts';
 import { SetupError } from '../../base/setup-error.ts';
-import { failure } from '../../data/migrations/migrator.ts';
+import { errorInFile } from '../../data/migrations/error-in-file.ts';
 import type { Services } from '../../router/services.ts';
 
 const FOLDER = 'app/seeds';
@@ -29,7 +29,8 @@ export async function runSeeds(server: Services, wanted: string[], say: (line: s
       if (typeof seed !== 'function') throw new Error('it must export a function: export default async (server) => …');
       await seed(server);
     } catch (cause) {
-      throw failure(`The seed ${FOLDER}/${nameOf(file)} failed`, nameOf(file), cause);
+      const path = `${FOLDER}/${nameOf(file)}`;
+      throw errorInFile(`The seed ${path} failed`, path, cause);
     }
     say(`Ran ${nameOf(file)}`);
   }

@@ -3,14 +3,22 @@ import { basename, join } from 'node:path';
 import { SetupError } from '../../base/setup-error.ts';
 import { encodingOf } from '../../base/text-file.ts';
 import { isInternal } from './collections.ts';
-import { isPrelude, type Metadata, readMetadata } from './metadata.ts';
+import {
+  BSON_ENDING,
+  decodeDumpName,
+  describesDump,
+  holdsDump,
+  isHidden,
+  METADATA_ENDING,
+  type Metadata,
+  readMetadata,
+  sibling,
+} from './mongodump.ts';
 
 export const FORMATS = ['json', 'csv', 'bson'] as const;
-export type Format = (typeof FORMATS)[number];
+type Format = (typeof FORMATS)[number];
 
 const KNOWN = /\.(json|jsonl|ndjson|csv|tsv|bson)(\.gz)?$/i;
-const BSON_FILE = /\.bson(\.gz)?$/i;
-const METADATA = /\.metadata\.json(\.gz)?$/i;
 const SERVER_DATABASES = ['admin', 'config', 'local'];
 
 export interface Source {
@@ -24,7 +32,7 @@ export interface Source {
   metadata?: Metadata;
 }
 
-export interface SourceOptions {
+interface SourceOptions {
   /** By each file's name unless given. */
   format?: Format;
   /** Told of each file and folder that is not imported, and why. */
@@ -55,12 +63,12 @@ export function findSources(paths: string[], collection?: string, options: Sourc
   });
 }
 
-/** A folder's files of known kinds. The folder that mongodump was given stands for the one database inside it. */
+/** A folder's files of known kinds. A folder that holds the dump of one database stands for that database's files. */
 function filesIn(folder: string, skip: Skip): string[] {
   const paths = namesIn(folder).map((name) => join(folder, name));
   const files = paths.filter((path) => !isHidden(path) && KNOWN.test(path) && !isFolder(path));
   const dumps = paths.filter((path) => isFolder(path) && !isHidden(path) && holdsDump(path));
-  const wanted = files.every(isDumpRecord) ? dumps.filter((path) => !SERVER_DATABASES.includes(basename(path))) : [];
+  const wanted = files.every(describesDump) ? dumps.filter((path) => !SERVER_DATABASES.includes(basename(path))) : [];
   if (wanted.length > 1) {
     throw new SetupError(`${folder} holds dumps of several databases. Name one of them: ${wanted.join(', ')}.`);
   }
@@ -76,16 +84,20 @@ function filesIn(folder: string, skip: Skip): string[] {
 
 function sourceOf(path: string, all: string[], skip: Skip, format: Format | undefined): Source | undefined {
   const isFile = statOf(path).isFile();
-  if (isDumpRecord(path)) {
+  if (describesDump(path)) {
     const oplog = 'it holds the writes made during the dump, which only mongorestore --oplogReplay can apply';
-    return skip(path, BSON_FILE.test(path) ? oplog : 'it holds only the versions of the server and of mongodump');
+    return skip(path, BSON_ENDING.test(path) ? oplog : 'it holds only the versions of the server and of mongodump');
   }
-  const documents = METADATA.test(path) ? sibling(path, METADATA, '.bson') : undefined;
-  // It is read with its documents.
+  const documents = METADATA_ENDING.test(path) ? sibling(path, METADATA_ENDING, '.bson') : undefined;
+  // A metadata file is no source of its own: it is read together with its .bson file.
   if (documents) return all.includes(documents) ? undefined : skip(path, `it belongs to ${documents}. Name that`);
 
-  const isBson = BSON_FILE.test(path);
-  const metadataPath = isBson ? sibling(path, BSON_FILE, '.metadata.json') : METADATA.test(path) ? path : undefined;
+  const isBson = BSON_ENDING.test(path);
+  const metadataPath = isBson
+    ? sibling(path, BSON_ENDING, '.metadata.json')
+    : METADATA_ENDING.test(path)
+      ? path
+      : undefined;
   const metadata = metadataPath === undefined ? undefined : readMetadata(metadataPath);
   if (isBson && metadataPath && !metadata) {
     throw new SetupError(`${metadataPath} is damaged: it should hold one document with "options" and "indexes".`);
@@ -93,8 +105,8 @@ function sourceOf(path: string, all: string[], skip: Skip, format: Format | unde
   if (!isBson && !metadata) return { path, collection: collectionOf(path), format: format ?? formatOf(path), isFile };
 
   // mongodump shortens a file's name that would be too long, and the metadata keeps the whole.
-  const written = basename(path).replace(isBson ? BSON_FILE : METADATA, '');
-  const collection = (/.%24/.test(written) && metadata?.name) || unescaped(written);
+  const written = basename(path).replace(isBson ? BSON_ENDING : METADATA_ENDING, '');
+  const collection = (/.%24/.test(written) && metadata?.name) || decodeDumpName(written);
   if (collection.startsWith('system.buckets.') || metadata?.options.has('timeseries')) {
     throw new SetupError(`${path} is of a time series, which only mongorestore can load. Move its files away first.`);
   }
@@ -104,55 +116,29 @@ function sourceOf(path: string, all: string[], skip: Skip, format: Format | unde
   throw new SetupError(`${path} has no ${written}.bson beside it. Copy the dump again, or move that file away too.`);
 }
 
-/** Whether it is one of the files in which mongodump describes the dump as a whole, and no collection of that name. */
-function isDumpRecord(path: string): boolean {
-  return (
-    isPrelude(path) || (/^oplog\.bson(\.gz)?$/.test(basename(path)) && !sibling(path, BSON_FILE, '.metadata.json'))
-  );
-}
-
-/** A dump's files lie in `dump/<database>/`, which may have been unpacked into a further folder. */
-function holdsDump(folder: string, depth = 2): boolean {
-  let names: string[];
-  try {
-    names = readdirSync(folder).filter((name) => !isHidden(name));
-  } catch {
-    // It is a file, or a folder that is closed to this user, such as lost+found.
-    return false;
-  }
-  if (names.some((name) => BSON_FILE.test(name) || METADATA.test(name))) return true;
-  return depth > 0 && names.some((name) => holdsDump(join(folder, name), depth - 1));
-}
-
-const sibling = (path: string, ending: RegExp, other: string): string | undefined =>
-  [other, `${other}.gz`].map((end) => path.replace(ending, end)).find(existsSync);
-
 /** Spreadsheets save their tab-separated and Unicode text as .txt, and JSON may be in a file of any name. */
 function formatOf(path: string): Format {
   if (!/\.(csv|tsv|tab|txt)(\.gz)?$/i.test(path)) return 'json';
   if (!statOf(path).isFile()) return 'csv';
   const start = Buffer.alloc(256);
-  const file = reading(path, () => openSync(path, 'r'));
-  readSync(file, start);
-  closeSync(file);
+  reading(path, () => {
+    const file = openSync(path, 'r');
+    try {
+      readSync(file, start);
+    } finally {
+      closeSync(file);
+    }
+  });
   return /^\s*(\[\s*)?\{\s*["}]/.test(new TextDecoder(encodingOf(start)).decode(start)) ? 'json' : 'csv';
 }
 
 function collectionOf(path: string): string {
-  const name = basename(path).replace(/(\.(json|jsonl|ndjson|csv|tsv))?\.[^.]*$/i, '');
+  // Two endings go from "notes.json.gz", but only one from "notes.json.jsonl", the export of a collection "notes.json".
+  const endings = path.endsWith('.jsonl') ? /\.jsonl$/ : /(\.(json|jsonl|ndjson|csv|tsv))?\.[^.]*$/i;
+  const name = basename(path).replace(endings, '');
   return name.replace(/%([2-7][\dA-F])/g, (_, code: string) => String.fromCharCode(Number.parseInt(code, 16)));
 }
 
-/** mongodump escapes a name as a part of a URL. Its oldest versions did not, so a "%" may stand for itself. */
-function unescaped(name: string): string {
-  try {
-    return decodeURIComponent(name);
-  } catch {
-    return name;
-  }
-}
-
-const isHidden = (path: string): boolean => basename(path).startsWith('.');
 const isFolder = (path: string): boolean => existsSync(path) && statOf(path).isDirectory();
 const statOf = (path: string): Stats => reading(path, () => statSync(path));
 const namesIn = (folder: string): string[] => reading(folder, () => readdirSync(folder).sort());

@@ -3,10 +3,14 @@ import mongoose, { type mongo } from 'mongoose';
 import { withoutCredentials } from '../../base/log.ts';
 import { SetupError } from '../../base/setup-error.ts';
 import { LOCKS } from '../../data/migrations/lock.ts';
-import { collectionsOf, reasonOf } from './collections.ts';
+import { collectionsOf } from './collections.ts';
+import { reasonOf } from './messages.ts';
 
 const CONNECT_TIMEOUT = 5000;
-/** Stricter than the driver, which would take a part of an unescaped password for the host, and then name it. */
+/**
+ * This is stricter than the driver, which would take part of an unescaped password for the host, and print it in its
+ * error.
+ */
 const MONGO_URL = /^mongodb(\+srv)?:\/\/([^@/?#]+@)?[^@/?\s]+(\/[^@?]*)?(\?[^@]*)?$/;
 
 /** Connects to the database that a copy goes to. No error holds the URL's password. */
@@ -32,7 +36,7 @@ export async function connectTarget(url: string): Promise<mongo.MongoClient> {
 export async function requireEmpty(target: mongo.Db, source: mongo.Db): Promise<void> {
   const names = (await collectionsOf(target)).map(({ name }) => name);
   if (names.length === 0) return;
-  if (await isSame(source, target)) {
+  if (await isSameDatabase(source, target)) {
     throw new SetupError('The target is the database that the app uses now. Set MONGO_URL to it only after the copy.');
   }
   const some = `${names.slice(0, 5).join(', ')}${names.length > 5 ? ' and more' : ''}`;
@@ -41,14 +45,13 @@ export async function requireEmpty(target: mongo.Db, source: mongo.Db): Promise<
   );
 }
 
-/** One database can have many URLs, so this leaves a mark in the one and looks for it in the other. */
-async function isSame(source: mongo.Db, target: mongo.Db): Promise<boolean> {
+/** One database can have many URLs, so this writes a marker to the source and looks for it in the target. */
+async function isSameDatabase(source: mongo.Db, target: mongo.Db): Promise<boolean> {
   const mark = { mark: randomUUID() };
   try {
     await source.collection(LOCKS).insertOne({ ...mark });
-    const found = await target.collection(LOCKS, { readPreference: 'primary' }).findOne(mark);
-    await source.collection(LOCKS).deleteOne(mark);
-    return found !== null;
+    const found = target.collection(LOCKS, { readPreference: 'primary' }).findOne(mark);
+    return (await found.finally(() => source.collection(LOCKS).deleteOne(mark))) !== null;
   } catch {
     // The source may be read-only. The copy is refused either way.
     return false;

@@ -1,8 +1,11 @@
 /**
- * Documents as Maps. The driver's plain objects would move a field named "2" to the front, reorder { $id, $ref },
- * and lose the dates that JavaScript cannot hold.
+ * Documents as Maps. The driver's plain objects would move a field named "2" to the front, reorder { $id, $ref }, and
+ * lose the dates that JavaScript cannot hold.
  */
+
 import mongoose, { type mongo } from 'mongoose';
+import { decode as decodeExactly, RepeatedFieldError } from '../../data/embedded/bson/codec.ts';
+import { Double, type Value as ExactValue, Raw, TYPES } from '../../data/embedded/bson/values.ts';
 
 const { BSON } = mongoose.mongo;
 
@@ -22,7 +25,10 @@ export class Unwritable {
   }
 }
 
-/** The driver asks a date only for `getTime`, so this one can lie beyond JavaScript's range. */
+/**
+ * A date that may lie beyond JavaScript's range. The driver serialises a date by calling `getTime`, so that is
+ * overridden.
+ */
 export function dateAt(milliseconds: bigint): Date | Unwritable {
   const time = Number(milliseconds);
   if (BSON.Long.fromNumber(time).toBigInt() !== milliseconds) {
@@ -32,48 +38,48 @@ export function dateAt(milliseconds: bigint): Date | Unwritable {
   return Number.isNaN(date.getTime()) ? Object.assign(date, { getTime: () => time }) : date;
 }
 
-/** Reads what a cursor with `raw: true` returns: `decode(await cursor.next()).get('_id')`. */
+/**
+ * Reads what a cursor with `raw: true` returns: `decode(await cursor.next()).get('_id')`. It throws for a document that
+ * it could not give back whole: one that repeats a field's name, or has text that is not UTF-8.
+ */
 export function decode(raw: unknown): Fields {
   const { buffer, byteOffset, byteLength } = raw as Uint8Array;
-  return new Map(entriesAt(Buffer.from(buffer, byteOffset, byteLength), 0));
+  try {
+    return forDriver(decodeExactly(Buffer.from(buffer, byteOffset, byteLength))) as Fields;
+  } catch (error) {
+    if (!(error instanceof RepeatedFieldError)) throw error;
+    throw new Error('a field appears twice, and one of its values would be lost');
+  }
 }
 
-function entriesAt(bytes: Buffer, start: number): [string, Value][] {
-  return Array.from(BSON.onDemand.parseToElements(bytes, start), ([type, name, nameLength, at, length]) => [
-    bytes.toString('utf8', name, name + nameLength),
-    valueAt(bytes, type, at, at + length),
-  ]);
+/** Converts from the embedded database's types to those that the driver writes. */
+function forDriver(value: ExactValue): Value {
+  if (typeof value === 'number') return new BSON.Int32(value);
+  if (typeof value === 'bigint') return BSON.Long.fromBigInt(value);
+  if (value instanceof Double) return new BSON.Double(value.value);
+  if (value instanceof Raw) return fromBytes(value);
+  if (Array.isArray(value)) return value.map(forDriver);
+  return value instanceof Map ? new Map(Array.from(value, ([name, item]) => [name, forDriver(item)])) : value;
 }
 
-function valueAt(bytes: Buffer, type: number, at: number, end: number): Value {
-  const text = (from: number): string => bytes.toString('utf8', from + 4, from + 3 + bytes.readInt32LE(from));
-  const { BSONType: types } = BSON;
+function fromBytes({ type, bytes }: Raw): Value {
+  const text = (at: number): string => bytes.toString('utf8', at + 4, at + 3 + bytes.readInt32LE(at));
   switch (type) {
-    case types.string:
-      return text(at);
-    case types.int:
-      return new BSON.Int32(bytes.readInt32LE(at));
-    case types.double:
-      return new BSON.Double(bytes.readDoubleLE(at));
-    case types.objectId:
-      return new BSON.ObjectId(bytes.subarray(at, end));
-    case types.date:
-      return dateAt(bytes.readBigInt64LE(at));
-    case types.object:
-      return new Map(entriesAt(bytes, at));
-    case types.array:
-      return entriesAt(bytes, at).map(([, value]) => value);
-    case types.javascriptWithScope:
-      return new BSON.Code(text(at + 4), new Map(entriesAt(bytes, at + 8 + bytes.readInt32LE(at + 4))));
-    case types.undefined:
+    case TYPES.objectId:
+      return new BSON.ObjectId(bytes);
+    case TYPES.date:
+      return dateAt(bytes.readBigInt64LE());
+    case TYPES.javascriptWithScope:
+      return new BSON.Code(text(4), decode(bytes.subarray(8 + bytes.readInt32LE(4))));
+    case TYPES.undefined:
       return new Unwritable('{"$undefined":true}');
-    case types.dbPointer: {
-      const pointer = { $ref: text(at), $id: { $oid: bytes.toString('hex', end - 12, end) } };
+    case TYPES.dbPointer: {
+      const pointer = { $ref: text(0), $id: { $oid: bytes.subarray(-12).toString('hex') } };
       return new Unwritable(JSON.stringify({ $dbPointer: pointer }));
     }
   }
-  // The library reads the rest exactly, given a document with the one field "v".
-  const alone = Buffer.concat([Buffer.of(0, 0, 0, 0, type, 0x76, 0), bytes.subarray(at, end), Buffer.of(0)]);
-  alone.writeInt32LE(alone.length);
-  return BSON.deserialize(alone, { promoteValues: false, promoteLongs: false, bsonRegExp: true }).v;
+  // The library reads every other type exactly, so it is given a document that holds the value as its field "v".
+  const document = Buffer.concat([Buffer.of(0, 0, 0, 0, type, 0x76, 0), bytes, Buffer.of(0)]);
+  document.writeInt32LE(document.length);
+  return BSON.deserialize(document, { promoteValues: false, promoteLongs: false, bsonRegExp: true }).v;
 }

@@ -9,11 +9,12 @@ import { collectionsOf } from '../../../framework/tools/database/collections.ts'
 import { copyDatabase } from '../../../framework/tools/database/copy.ts';
 import { exportCollections } from '../../../framework/tools/database/export.ts';
 import { stringify } from '../../../framework/tools/database/extended-json.ts';
-import { importFiles, settleImport } from '../../../framework/tools/database/import.ts';
+import { importFiles, resolveInterruptedImport } from '../../../framework/tools/database/import.ts';
 import { Journal } from '../../../framework/tools/database/journal.ts';
-import { readDocuments } from '../../../framework/tools/database/read-documents.ts';
+import { readJson } from '../../../framework/tools/database/read-json.ts';
 import { findSources } from '../../../framework/tools/database/sources.ts';
 import { connectTarget } from '../../../framework/tools/database/target.ts';
+import { decode } from '../../../framework/tools/database/values.ts';
 import { CHECKOUT, launch, tempFolder } from '../../support/processes.ts';
 
 const { BSON, MongoClient } = mongoose.mongo;
@@ -49,7 +50,7 @@ async function read(t: ExecutionContext, content: string | Buffer) {
   const path = join(await tempFolder(t), 'notes.json');
   await writeFile(path, content);
   const lines = [];
-  for await (const { fields } of readDocuments(path)) lines.push(stringify(fields));
+  for await (const { fields } of readJson(path)) lines.push(stringify(fields));
   return lines;
 }
 
@@ -83,6 +84,27 @@ test('every type and the order of fields come back from an export byte for byte'
   t.deepEqual(await stored(target, 'a/b.c'), [Buffer.from(BSON.serialize(EVERY_TYPE)).toString('hex')]);
   await t.throwsAsync(exportCollections(source, folder), { message: /exists.*--force/ });
   await t.throwsAsync(exportCollections(source, folder, { collections: ['nope'] }), { message: /called "nope"/ });
+});
+
+test('a collection whose name ends like a file comes back under that name', async (t) => {
+  const [source, target, folder] = [here(t), there(t), await tempFolder(t)];
+  const all = ['a', 'a.csv', 'a.gz', 'a.json', 'a.jsonl', 'a.metadata'];
+  for (const name of all) await source.collection(name).insertOne({});
+  await exportCollections(source, folder);
+  await importFiles(target, findSources([folder]));
+  t.deepEqual(await names(target), all);
+});
+
+test('a stored document that cannot be read whole is refused, and not changed', (t) => {
+  const edited = (from: string, to: string) =>
+    Buffer.from(
+      Buffer.from(BSON.serialize({ a: 'x', b: 'y' }))
+        .toString('latin1')
+        .replace(from, to),
+      'latin1',
+    );
+  t.throws(() => decode(edited('b', 'a')), { message: /a field appears twice/ });
+  t.throws(() => decode(edited('x', '\xff')), { message: /UTF-8/ });
 });
 
 test('an export that would not read back the same fails, and leaves no file', async (t) => {
@@ -167,7 +189,7 @@ test('what a killed import left must be settled before the next', async (t) => {
   await db.command({ insert: 'a', documents: [{ _id: 'old' }, { _id: 'added' }] });
   const sources = findSources([await tempFolder(t, { 'a.jsonl': '{"_id":"added"}' })]);
   await t.throwsAsync(importFiles(db, sources), { message: /cut off.*--undo/ });
-  t.is(await settleImport(db, 'undo'), 1);
+  t.is(await resolveInterruptedImport(db, 'undo'), 1);
   t.deepEqual(await importFiles(db, sources), new Map([['a', 1]]));
 });
 
@@ -339,6 +361,17 @@ test('a copy whose source grew meanwhile fails, and empties the target', async (
   };
   await t.throwsAsync(copyDatabase(source, target), { message: /at a: it had 2 documents and now has 3.*again/ });
   t.deepEqual(await names(target), []);
+});
+
+test('a failed copy drops all that it can, and names only what is left', async (t) => {
+  const [source, target] = [here(t), there(t)];
+  for (const name of ['a', 'b']) await source.collection(name).insertOne({});
+  const drop = target.dropCollection.bind(target);
+  target.dropCollection = (name) => (name === 'a' ? Promise.reject(new Error('Not allowed')) : drop(name));
+  const stop = new AbortController();
+  const options = { signal: stop.signal, finished: ({ name }) => name === 'b' && stop.abort() };
+  await t.throwsAsync(copyDatabase(source, target, options), { message: /drop a there/ });
+  t.deepEqual(await names(target), ['a']);
 });
 
 test('no error about the target holds its password', async (t) => {

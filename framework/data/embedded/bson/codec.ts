@@ -10,6 +10,13 @@ const MAX_MESSAGE_DEPTH: number = 200;
 /** Bytes that break the BSON grammar or the wire protocol. */
 export class MalformedError extends Error {}
 
+/** BSON allows a document to repeat a field's name, but a Map would keep only one of the values. */
+export class RepeatedFieldError extends DbError {
+  constructor(name: string) {
+    super('CommandNotSupported', unsupported(`a document with two fields named "${name}"`).message);
+  }
+}
+
 class Reader {
   private at: number = 0;
   private readonly bytes: Buffer;
@@ -27,7 +34,7 @@ class Reader {
       const name: string = this.cstring();
       const value: Value = this.value(type, depth);
       if (Array.isArray(into)) into.push(value);
-      else if (into.has(name)) throw unsupported(`a document with two fields named "${name}"`);
+      else if (into.has(name)) throw new RepeatedFieldError(name);
       else into.set(name, value);
     }
     if (this.at !== last || this.bytes[this.skip(1)] !== 0) throw new MalformedError('Wrong document length');

@@ -1,13 +1,13 @@
 import { withoutCredentials } from '../../../base/log.ts';
 import { SetupError } from '../../../base/setup-error.ts';
-import { counted } from '../../database/collections.ts';
-import { type Copied, copyDatabase } from '../../database/copy.ts';
+import { type CopiedCollection, copyDatabase } from '../../database/copy.ts';
+import { counted } from '../../database/messages.ts';
 import { connectTarget } from '../../database/target.ts';
 import type { Invocation } from '../command.ts';
 import { interruptible, withDatabase } from '../with-database.ts';
 import { progressLines } from './db-progress.ts';
 
-function finished({ name, documents, indexes }: Copied): void {
+function finished({ name, documents, indexes }: CopiedCollection): void {
   console.log(`${name}: ${counted(documents, 'document')}, ${counted(indexes, 'index', 'indexes')}`);
 }
 

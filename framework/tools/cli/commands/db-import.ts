@@ -2,9 +2,9 @@ import mongoose from 'mongoose';
 import { importModules } from '../../../base/app-files.ts';
 import { SetupError } from '../../../base/setup-error.ts';
 import { prepareModels } from '../../../data/connect.ts';
-import { counted } from '../../database/collections.ts';
 import { csvOptions } from '../../database/csv/options.ts';
-import { importFiles, settleImport } from '../../database/import.ts';
+import { importFiles, resolveInterruptedImport } from '../../database/import.ts';
+import { counted } from '../../database/messages.ts';
 import { FORMATS, findSources } from '../../database/sources.ts';
 import type { Invocation } from '../command.ts';
 import { interruptible, withDatabase } from '../with-database.ts';
@@ -24,7 +24,7 @@ export async function run({ root, values, flags }: Invocation): Promise<void> {
   const sources = findSources(values, collection as string | undefined, { format });
   await withDatabase(root, 'write', async (db) => {
     if (undo || keep) {
-      const removed = await settleImport(db, undo ? 'undo' : 'keep', { say: console.error });
+      const removed = await resolveInterruptedImport(db, undo ? 'undo' : 'keep', { say: console.error });
       return console.log(undo ? `Removed ${counted(removed, 'document')}` : 'Kept what the import had added');
     }
     const loadModels = async () => {

@@ -1,7 +1,7 @@
 import { SetupError } from '../../../base/setup-error.ts';
 import { announceMigration } from '../../../data/migrations/at-start.ts';
 import { createMigration, FOLDER } from '../../../data/migrations/files.ts';
-import { Migrator, requireSound } from '../../../data/migrations/migrator.ts';
+import { Migrator, requireConsistent } from '../../../data/migrations/migrator.ts';
 import { requireApp } from '../app-folder.ts';
 import { columns } from '../columns.ts';
 import type { Invocation } from '../command.ts';
@@ -41,7 +41,7 @@ export const status = ({ root }: Invocation): Promise<void> =>
     const all = await new Migrator(db, root).status();
     const rows = all.map(({ name, state, applied }) => [name, state, applied?.toISOString() ?? '']);
     console.log(all.length > 0 ? columns([['MIGRATION', 'STATE', 'APPLIED'], ...rows]) : `${FOLDER}/ has none.`);
-    requireSound(all);
+    requireConsistent(all);
   });
 
 /** `sparkgap db migrate new`. */

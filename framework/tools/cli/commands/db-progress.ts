@@ -1,4 +1,4 @@
-import { counted } from '../../database/collections.ts';
+import { counted } from '../../database/messages.ts';
 
 const EVERY = 1000;
 

@@ -1,4 +1,5 @@
 import type { FSWatcher } from 'chokidar';
+import { Cleanup } from '../../../base/cleanup.ts';
 import { SetupError } from '../../../base/setup-error.ts';
 import { type Bundle, bundleClient } from '../../build/bundle.ts';
 import { describeError } from '../exit.ts';
@@ -59,8 +60,14 @@ export class Supervisor {
 
   async stop(): Promise<void> {
     this.#serverState = 'stopped';
-    await Promise.all([this.#watcher?.close(), this.#server?.stop(), this.#spare?.stop(), this.#errorServer?.close()]);
-    await this.#database.close();
+    const cleanup = new Cleanup();
+    // The steps run in reverse, so the database closes last, when no server uses it.
+    cleanup.add(() => this.#database.close());
+    cleanup.add(() => this.#errorServer?.close());
+    cleanup.add(() => this.#spare?.stop());
+    cleanup.add(() => this.#server?.stop());
+    cleanup.add(() => this.#watcher?.close());
+    await cleanup.run();
   }
 
   get #stopped(): boolean {

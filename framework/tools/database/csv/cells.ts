@@ -1,6 +1,7 @@
 /** Turns a cell's text into a value of a given type. Text that could mean two things is refused. */
+
 import mongoose from 'mongoose';
-import { Parser } from '../parser.ts';
+import { JsonParser } from '../json-parser.ts';
 import type { Value } from '../values.ts';
 import { type DateOrder, dateReadings, hasShortYear, instantsAt } from './dates.ts';
 import { type DecimalMark, numberReadings } from './numbers.ts';
@@ -14,11 +15,11 @@ export interface Notation {
   timeZone?: string;
 }
 
-/** Its message follows the cell's text, as in: "1,234" may be… */
-export class BadCell extends Error {}
+/** A cell that cannot be read. The message continues a sentence that begins with the cell's text: "1,234" may be… */
+export class CellError extends Error {}
 
 function refuse(problem: string): never {
-  throw new BadCell(problem);
+  throw new CellError(problem);
 }
 
 /** mongoexport writes an id as ObjectId(…). */
@@ -78,24 +79,24 @@ function booleanOf(text: string): boolean {
 
 function jsonOf(text: string): Value {
   const wrapped = `{"value":${text}}`;
-  const parser = new Parser(wrapped, 0);
+  const parser = new JsonParser(wrapped, 0);
   const fields = parser.document();
   if (parser.at < wrapped.length || fields.size > 1) throw new RangeError();
   return fields.get('value') as Value;
 }
 
-/** For a reader that leaves the checking to a library. */
-function expecting(expected: string, read: Reader): Reader {
+/** Turns whatever a library throws for a bad cell into a CellError that says what was expected. */
+function expecting(expected: string, read: CellReader): CellReader {
   return (text, notation) => {
     try {
       return read(text, notation);
     } catch (error) {
-      throw error instanceof BadCell ? error : new BadCell(`is not ${expected}`);
+      throw error instanceof CellError ? error : new CellError(`is not ${expected}`);
     }
   };
 }
 
-type Reader = (text: string, notation: Notation) => Value;
+type CellReader = (text: string, notation: Notation) => Value;
 
 const READERS = {
   string: (text) => text,
@@ -113,7 +114,7 @@ const READERS = {
   objectid: (text) => new BSON.ObjectId(OBJECT_ID.exec(text)?.[1] ?? refuse('is not an id of 24 hexadecimal digits')),
   uuid: expecting('a UUID', (text) => new BSON.UUID(text)),
   json: expecting('JSON, such as ["a","b"] or {"a":1}. Or give each part a column, as in tags.0 and tags.1', jsonOf),
-} satisfies Record<string, Reader>;
+} satisfies Record<string, CellReader>;
 
 export type CellType = keyof typeof READERS;
 export const CELL_TYPES = Object.keys(READERS) as CellType[];
@@ -121,11 +122,11 @@ export const CELL_TYPES = Object.keys(READERS) as CellType[];
 /** Text is kept as it is. Any other value may have spaces around it, or the full-width digits of an Asian keyboard. */
 export function readCell(type: CellType, text: string, notation: Notation): Value {
   if (type === 'string') return text;
-  return READERS[type](type === 'json' ? text : tidy(text), notation);
+  return READERS[type](type === 'json' ? text : normaliseCell(text), notation);
 }
 
 /** Without the spaces and invisible marks that come with pasted text, and with full-width characters as ASCII. */
-export const tidy = (text: string): string =>
+export const normaliseCell = (text: string): string =>
   text
     .replace(/\p{Cf}/gu, '')
     .replace(/[！-～]/g, (wide) => wide.normalize('NFKC'))

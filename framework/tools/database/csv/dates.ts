@@ -6,8 +6,8 @@ const DAY = 86_400_000;
 const MONTHS = 'january february march april may june july august september october november december'.split(' ');
 const TIME = /(?:T|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s?([AP]M)?\s?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$/i;
 
-/** A date as it was written. Its clock's reading is held as if that were UTC. */
-export interface WrittenDate {
+/** A date as it was written. `wallTime` is its day and time of day, in milliseconds, read as if they were UTC. */
+interface WrittenDate {
   wallTime: number;
   hasTime: boolean;
   /** In minutes east of UTC, if the text has one. */

@@ -1,22 +1,22 @@
 /** The header says where each cell goes: `address.city` into a subdocument, `tags.0` or `tags[0]` into an array. */
-import { faultAt } from '../entry.ts';
+import { errorAt } from '../messages.ts';
 import type { Fields, Value } from '../values.ts';
 import type { CellType } from './cells.ts';
 import type { ModelTypes } from './model-types.ts';
 import type { Row } from './rows.ts';
 
 export interface Column {
-  /** Its place in a row. */
+  /** The column's position in a row. */
   index: number;
   heading: string;
-  /** With dots. */
+  /** The field's path, with dots. */
   field: string;
   /** From a heading in mongoimport's form, such as `age.int32()`. */
   type?: CellType;
 }
 
 /** The fields of a document: each with its own column, or with fields inside it. */
-export interface Shape {
+interface Shape {
   column?: Column;
   inner: Map<string, Shape>;
   isArray?: boolean;
@@ -36,8 +36,8 @@ const TYPE_NAMES: Record<string, CellType | undefined> = {
 /** The columns that have a heading. */
 export function columnsOf(path: string, { cells, line }: Row, model: ModelTypes): Column[] {
   return cells.flatMap((cell, index) => {
-    if (cell.includes('\0')) throw faultAt(path, line, 'the header holds a zero byte. Save the file as "CSV UTF-8"');
-    // Joiners belong to words in some scripts. The other invisible marks come with pasted text.
+    if (cell.includes('\0')) throw errorAt(path, line, 'the header holds a zero byte. Save the file as "CSV UTF-8"');
+    // Remove the invisible marks that come with pasted text, but not joiners, which belong to words in some scripts.
     const written = cell
       .replace(/[\u200b\u200e\u200f\u2060\ufeff\u00ad]/g, '')
       .replace(/\s+/g, ' ')
@@ -50,7 +50,7 @@ export function columnsOf(path: string, { cells, line }: Row, model: ModelTypes)
     // The dot of "No." or "Tel. number" is punctuation, but MongoDB would look for a subdocument in it.
     if (dotted.split('.').some((part) => /^$|^[$ ]| $/.test(part))) {
       const rule = 'a dot must stand between two names, as in address.city, and no name may begin with "$"';
-      throw faultAt(path, line, `the heading ${JSON.stringify(heading)} cannot name a field: ${rule}. Rename it`);
+      throw errorAt(path, line, `the heading ${JSON.stringify(heading)} cannot name a field: ${rule}. Rename it`);
     }
     return [{ index, heading, field: model.fieldFor(dotted), type }];
   });
@@ -65,7 +65,7 @@ export function shapeOf(path: string, line: number, columns: Column[], model: Mo
       const outer = parts.slice(0, depth).join('.');
       const isArray = depth > 0 && model.isArray(outer);
       if (isArray && !/^\d+$/.test(part)) {
-        throw faultAt(
+        throw errorAt(
           path,
           line,
           `${outer} is an array, so "${column.heading}" needs a position, as in ${outer}.0.${part}`,
@@ -79,7 +79,7 @@ export function shapeOf(path: string, line: number, columns: Column[], model: Mo
     }
     if (shape.column) {
       const both = `columns ${shape.column.index + 1} and ${column.index + 1}`;
-      throw faultAt(path, line, `${both} are both for the field ${JSON.stringify(column.field)}. Rename one`);
+      throw errorAt(path, line, `${both} are both for the field ${JSON.stringify(column.field)}. Rename one`);
     }
     shape.column = column;
   }

@@ -1,6 +1,6 @@
 import type { Schema, SchemaType } from 'mongoose';
 import type { Value } from '../values.ts';
-import { BadCell, type CellType, type Notation, readCell } from './cells.ts';
+import { CellError, type CellType, type Notation, readCell } from './cells.ts';
 
 const BY_INSTANCE = new Map<string, CellType>([
   ['String', 'string'],
@@ -48,24 +48,25 @@ export class ModelTypes {
     return alike.size === 1 ? ([...alike][0] as string) : heading;
   }
 
-  /** Nothing for a field that is Mixed, or that no model has. */
+  /** Undefined for a field that is Mixed, or that no model has. */
   typeOf(path: string): CellType | undefined {
     return this.#isNested(path) ? 'json' : BY_INSTANCE.get(this.#at(path)?.instance ?? '');
   }
 
-  /** Nothing where no model says. */
+  /** Undefined if no model gives the field a type. */
   isArray(path: string): boolean | undefined {
     return this.typeOf(path) && this.#at(path)?.instance === 'Array';
   }
 
   /** Reads a cell that holds a whole array or subdocument. */
   readCompound(path: string, text: string, notation: Notation): Value {
-    // One value alone is a list of one. Where it holds a comma or the like, it may be several.
+    // In an array's column, a single value becomes a list of one. Text with a separator may be several values, so it
+    // must be JSON.
     if (this.isArray(path) && !/^\s*\[|[,;|\n]/.test(text)) return [this.#typed(`${path}.0`, text.trim(), notation)];
     const value = readCell('json', text, notation);
     const fits = this.isArray(path) ? Array.isArray(value) : typeof value === 'object' && !Array.isArray(value);
     if (!fits && value !== null)
-      throw new BadCell(`is not the ${this.isArray(path) ? 'array' : 'object'} that the model has`);
+      throw new CellError(`is not the ${this.isArray(path) ? 'array' : 'object'} that the model has`);
     return this.#typed(path, value, notation);
   }
 

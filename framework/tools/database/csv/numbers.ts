@@ -9,7 +9,7 @@ function numberPattern(mark: string, other: string): RegExp {
 const PATTERNS = { '.': numberPattern('.', ','), ',': numberPattern(',', '.') };
 
 /** A number as JavaScript writes it, if the text is one with that decimal mark: `plainNumber('1.234,5', ',')`. */
-export function plainNumber(text: string, mark: DecimalMark): string | undefined {
+function plainNumber(text: string, mark: DecimalMark): string | undefined {
   const { sign = '', whole = '', part, power = '' } = PATTERNS[mark].exec(text)?.groups ?? {};
   if (!(whole || part) || whole.includes(mark)) return undefined;
   return `${/[-−]/.test(sign) ? '-' : ''}${whole.replace(/\D/g, '') || '0'}${part ? `.${part}` : ''}${power}`;

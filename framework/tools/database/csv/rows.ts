@@ -1,6 +1,6 @@
 import { pipeline, Readable } from 'node:stream';
 import { CsvError, parse } from 'csv-parse';
-import { faultAt } from '../entry.ts';
+import { errorAt } from '../messages.ts';
 import { linesIn, readText } from '../read-file.ts';
 import type { CsvOptions } from './options.ts';
 
@@ -12,22 +12,22 @@ export interface Row {
 }
 
 const DELIMITERS = ['\t', ';', ',', '|'];
-/** Of the text from which the delimiter is told. */
+/** How many characters are examined to detect the delimiter. */
 const SAMPLE = 64 * 1024;
 const MAX_ROW_BYTES = 17 * 1024 * 1024;
 const ENCODING_ADVICE = 'Save it as "CSV UTF-8", or name its code page, as in --encoding windows-1252';
 const QUOTE_ADVICE = 'Put the whole cell in quotes, and write each quote inside it twice';
 
-/** DOS ended a file with Ctrl+Z. */
+/** Ctrl+Z counts as blank, because DOS ended a file with it. */
 export const isBlank = (cell: string): boolean => cell.trim() === '' || cell === '\x1a';
 
 /** The rows of a CSV file that have any content, from the header on. */
 export async function* readRows(path: string, options: CsvOptions): AsyncGenerator<Row> {
-  const pieces = readText(path, { encoding: options.encoding, advice: ENCODING_ADVICE });
+  const chunks = readText(path, { encoding: options.encoding, advice: ENCODING_ADVICE });
   let line = 1;
   try {
     let start = '';
-    for (let next = await pieces.next(); !next.done; next = await pieces.next()) {
+    for (let next = await chunks.next(); !next.done; next = await chunks.next()) {
       start += next.value;
       if (start.length >= SAMPLE && linesIn(start) >= (options.headerLine ?? 1)) break;
     }
@@ -38,15 +38,15 @@ export async function* readRows(path: string, options: CsvOptions): AsyncGenerat
       .split('\n')
       .slice(line - 1)
       .join('\n');
-    const outline = outlineOf(table);
-    const delimiter = options.delimiter ?? declared ?? delimiterOf(path, line, outline);
+    const sample = sampleRows(table);
+    const delimiter = options.delimiter ?? declared ?? delimiterOf(path, line, sample);
 
     const parser = parse({
       delimiter,
       record_delimiter: '\n',
       relax_column_count: true,
       // Spaces are a part of a cell, unless the header shows that the writer pads cells with them.
-      trim: outline[0]?.includes(`${delimiter} `) ?? false,
+      trim: sample[0]?.includes(`${delimiter} `) ?? false,
       max_record_size: MAX_ROW_BYTES,
       // Lines are counted as the parser goes, so that `line` is at the faulty row when it fails.
       on_record(cells: string[]) {
@@ -57,18 +57,18 @@ export async function* readRows(path: string, options: CsvOptions): AsyncGenerat
     });
     async function* text(): AsyncGenerator<string> {
       yield table;
-      yield* pieces;
+      yield* chunks;
     }
     yield* pipeline(Readable.from(text()), parser, () => {});
   } catch (error) {
-    throw error instanceof CsvError ? faultAt(path, line, problemOf(error)) : error;
+    throw error instanceof CsvError ? errorAt(path, line, problemOf(error)) : error;
   } finally {
-    await pieces.return(undefined);
+    await chunks.return(undefined);
   }
 }
 
 /** The first rows, with the text of quoted cells left out. */
-function outlineOf(table: string): string[] {
+function sampleRows(table: string): string[] {
   const rows = table
     .slice(0, SAMPLE)
     .replace(/"[^"]*("|$)/g, 'x')
@@ -80,14 +80,14 @@ function outlineOf(table: string): string[] {
 
 function delimiterOf(path: string, line: number, [header = '', ...rows]: string[]): string {
   const inHeader = DELIMITERS.filter((each) => header.includes(each));
-  // A header of one cell may be a title. If the rows below it have several, that must show as a fault.
+  // A "header" of one cell may really be a title. Taking the delimiter from the next row makes that an error later.
   if (inHeader.length === 0) return DELIMITERS.find((each) => rows[0]?.includes(each)) ?? ',';
   const fits = (each: string): number =>
     rows.filter((row) => row.split(each).length === header.split(each).length).length;
   const [best, next] = inHeader.sort((a, b) => fits(b) - fits(a)) as [string, string?];
   if (next === undefined || fits(best) > fits(next)) return best;
   const both = `${JSON.stringify(best)} or by ${JSON.stringify(next)}`;
-  throw faultAt(path, line, `the cells may be divided by ${both}. Say which with --delimiter`);
+  throw errorAt(path, line, `the cells may be divided by ${both}. Say which with --delimiter`);
 }
 
 function problemOf({ code, message }: CsvError): string {

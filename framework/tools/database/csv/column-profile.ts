@@ -1,28 +1,32 @@
-import { type CellType, type Notation, OBJECT_ID, tidy } from './cells.ts';
+import { type CellType, type Notation, normaliseCell, OBJECT_ID } from './cells.ts';
 import { type DateOrder, dateReadings, hasShortYear } from './dates.ts';
 import { type DecimalMark, numberReadings } from './numbers.ts';
 
-/** Whether a cell looks like each type, for a column that has none. What a number would not keep marks a code. */
-const LOOKS: [CellType, (text: string, field: string) => boolean][] = [
+/** Tests that infer the type of a column that has none. The first test that every cell passes wins. */
+const TYPE_TESTS: [CellType, (text: string, field: string) => boolean][] = [
   ['boolean', (text) => /^(true|false)$/i.test(text)],
-  // A leading zero or "+" as in a postcode or a telephone number, 12E4, or more digits than a double holds.
+  // Text that a number would not preserve is a code: a postcode's leading zero, a telephone number's "+", 12E4, an IP
+  // address, or more digits than a double holds.
   ['number', (text) => numberReadings(text).size > 0 && !/^(\+|-?0\d|-?\d{16,}$)|e\d|\d \d|(\.\d+){3}/i.test(text)],
   ['date', (text) => dateReadings(text).size > 0 || hasShortYear(text)],
   ['objectid', (text, field) => OBJECT_ID.test(text) && (field === '_id' || text.length > 24)],
 ];
 
-/** What the cells of one column show, taken together: one "13/02/2024" settles what "01/02/2024" means. */
-export class Survey {
+/**
+ * Infers a column's type and notation from all its cells. For example, one "13/02/2024" settles what "01/02/2024"
+ * means.
+ */
+export class ColumnProfile {
   readonly #field: string;
   readonly #given: CellType | undefined;
-  #looks = LOOKS;
+  #candidates = TYPE_TESTS;
   #isEmpty = true;
   readonly #marks = new Set<DecimalMark>();
   readonly #orders = new Set<DateOrder>();
-  /** The first cell that is a number with either decimal mark, and not the same one. */
-  doubtful?: { text: string; line: number };
+  /** The first cell whose value depends on the decimal mark, such as "1,234". */
+  ambiguous?: { text: string; line: number };
   /** The cell that made it a column of text, after others had looked like `type`. */
-  misfit?: { text: string; line: number; type: CellType };
+  outlier?: { text: string; line: number; type: CellType };
 
   constructor(field: string, given: CellType | undefined) {
     this.#field = field;
@@ -33,9 +37,9 @@ export class Survey {
     const [wasEmpty, before] = [this.#isEmpty, this.type];
     this.#isEmpty = false;
     if (this.type === 'string' || this.type === 'json') return;
-    const text = tidy(cell);
-    if (!this.#given) this.#looks = this.#looks.filter(([, fits]) => fits(text, this.#field));
-    if (this.#looks.length === 0 && !wasEmpty) this.misfit = { text, line, type: before };
+    const text = normaliseCell(cell);
+    if (!this.#given) this.#candidates = this.#candidates.filter(([, fits]) => fits(text, this.#field));
+    if (this.#candidates.length === 0 && !wasEmpty) this.outlier = { text, line, type: before };
     if (this.type === 'date') {
       const readings = dateReadings(text);
       if (readings.size === 1) for (const order of readings.keys()) this.#orders.add(order);
@@ -43,12 +47,12 @@ export class Survey {
     }
     const readings = numberReadings(text);
     if (readings.size === 1) for (const mark of readings.keys()) this.#marks.add(mark);
-    else if (new Set(readings.values()).size > 1) this.doubtful ??= { text, line };
+    else if (new Set(readings.values()).size > 1) this.ambiguous ??= { text, line };
   }
 
   /** The given type, or else the one that every cell looks like, or else text. */
   get type(): CellType {
-    return this.#given ?? (this.#isEmpty ? undefined : this.#looks[0]?.[0]) ?? 'string';
+    return this.#given ?? (this.#isEmpty ? undefined : this.#candidates[0]?.[0]) ?? 'string';
   }
 
   get isEmpty(): boolean {
@@ -60,7 +64,9 @@ export class Survey {
     return this.#marks.size > 1;
   }
 
-  /** A column that mixes two notations shows neither, so each of its cells must be clear on its own. */
+  /**
+   * The notation that the cells show. A column that mixes two shows neither, so each of its cells must be unambiguous.
+   */
   get notation(): Notation {
     const only = <Item>(items: Set<Item>): Item | undefined => (items.size === 1 ? [...items][0] : undefined);
     return { decimal: only(this.#marks), dates: only(this.#orders) };

@@ -1,4 +1,5 @@
 /** JSON.parse rounds large integers, takes 1.0 for 1, reorders fields and drops repeated ones, hence this parser. */
+
 import mongoose from 'mongoose';
 import { revive } from './extended-json.ts';
 import type { Fields, Value } from './values.ts';
@@ -8,7 +9,7 @@ const { BSON } = mongoose.mongo;
 const MAX_DEPTH = 200;
 const NUMBER = /^-?(?:0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 const WORD = /[\w.+-]*/y;
-const SPACE = /[ \t\n]*/y;
+const SPACES = new Set<string | undefined>(' \t\n');
 const STRING_STOP = /["\\\n]/g;
 const WORDS = new Map<string, Value>([
   ['true', true],
@@ -19,10 +20,10 @@ const WORDS = new Map<string, Value>([
 ]);
 
 /** The text ended within a document. */
-export class Unfinished extends Error {}
+export class UnexpectedEnd extends Error {}
 
 /** Reads one document from `at`. Afterwards `at` is just past it, or at the fault. */
-export class Parser {
+export class JsonParser {
   readonly #text: string;
   at: number;
 
@@ -76,7 +77,7 @@ export class Parser {
     STRING_STOP.lastIndex = this.at + 1;
     let stop = STRING_STOP.exec(this.#text);
     for (; stop?.[0] === '\\'; stop = STRING_STOP.exec(this.#text)) STRING_STOP.lastIndex++;
-    if (!stop) throw new Unfinished();
+    if (!stop) throw new UnexpectedEnd();
     if (stop[0] === '\n') throw new Error('a string has no closing quote on its line');
     let value: string;
     try {
@@ -92,7 +93,7 @@ export class Parser {
   #word(): Value {
     WORD.lastIndex = this.at;
     const word = WORD.exec(this.#text)?.[0] ?? '';
-    if (this.at + word.length === this.#text.length) throw new Unfinished();
+    if (this.at + word.length === this.#text.length) throw new UnexpectedEnd();
     const value = WORDS.has(word) ? WORDS.get(word) : numberOf(word);
     if (value === undefined) throw this.#unexpected('a JSON value');
     this.at += word.length;
@@ -100,13 +101,9 @@ export class Parser {
   }
 
   #peek(): string {
-    if (this.#text.charCodeAt(this.at) <= 32) {
-      SPACE.lastIndex = this.at;
-      SPACE.test(this.#text);
-      this.at = SPACE.lastIndex;
-    }
+    while (SPACES.has(this.#text[this.at])) this.at++;
     const next = this.#text[this.at];
-    if (next === undefined) throw new Unfinished();
+    if (next === undefined) throw new UnexpectedEnd();
     return next;
   }
 

@@ -9,12 +9,12 @@ function targets(summary: Summary): string[][] {
   const own = (work: string, name?: string): number => summary.median('sparkgap', work, name);
   const against = (peer: PeerName, work: string): number => summary.median(peer, work) / own(work);
   const rows: [string, number, 'at least' | 'at most', number][] = [
-    ["One write in flight: rate over Socket.IO's", against('socket-io', 'write1'), 'at least', 1.25],
-    ["One write in flight: rate over bare ws'", against('ws', 'write1'), 'at least', 0.85],
-    ["16 in flight: rate over Socket.IO's", against('socket-io', 'write16'), 'at least', 3],
-    ["16 in flight: rate over bare ws'", against('ws', 'write16'), 'at least', 1.5],
-    ["One push: rate over Socket.IO's", against('socket-io', 'push'), 'at least', 1.15],
-    ["Bursts of 10: rate over Socket.IO's", against('socket-io', 'burst'), 'at least', 5],
+    ["One write in flight: CPU efficiency over Socket.IO's", against('socket-io', 'write1'), 'at least', 1.25],
+    ["One write in flight: CPU efficiency over bare ws'", against('ws', 'write1'), 'at least', 0.85],
+    ["16 in flight: CPU efficiency over Socket.IO's", against('socket-io', 'write16'), 'at least', 3],
+    ["16 in flight: CPU efficiency over bare ws'", against('ws', 'write16'), 'at least', 1.5],
+    ["One push: CPU efficiency over Socket.IO's", against('socket-io', 'push'), 'at least', 1.15],
+    ["Bursts of 10: CPU efficiency over Socket.IO's", against('socket-io', 'burst'), 'at least', 5],
     [
       "Heap for an idle connection, over Socket.IO's",
       own('idle', 'heap') / summary.median('socket-io', 'idle', 'heap'),
@@ -42,7 +42,7 @@ export function report(summary: Summary, rounds: number): string {
     const spread = summary.spread(peer, work, name);
     return spread ? `${figure(spread.median)} (${figure(spread.least)}–${figure(spread.most)})` : '';
   };
-  const head = ['CPU, µs', 'A second', 'p50, ms', 'p99, ms'];
+  const head = ['CPU, µs', 'Per second', 'p50, ms', 'p99, ms'];
   const row = (label: string, peer: PeerName, work: string): string[][] =>
     summary.spread(peer, work) ? [[label, ...['cpu', 'rate', 'p50', 'p99'].map((name) => cell(peer, work, name))]] : [];
   const peers = Object.entries(PEERS) as [PeerName, string][];

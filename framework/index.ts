@@ -13,7 +13,7 @@ export type { Accounts, Claims, Session } from './features/accounts/accounts.ts'
 export { requiresLogin, requiresRole } from './features/accounts/guards.ts';
 export type { LoginSummary } from './features/accounts/logins.ts';
 export type { Addressee, MailedTokens } from './features/accounts/mailed-tokens.ts';
-export { foldEmail, foldName, visibleEmail } from './features/accounts/names.ts';
+export { emailIndex, foldEmail, foldName, storedEmails, visibleEmail } from './features/accounts/names.ts';
 export { hashPassword, verifyPassword } from './features/accounts/passwords.ts';
 export { type RateLimits, type RateRule, rateLimit } from './features/accounts/rate-limits.ts';
 export {

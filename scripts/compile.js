@@ -29,6 +29,8 @@ if (existsSync(tsc)) {
   process.exitCode = spawnSync(process.execPath, args, { cwd: root, stdio: 'inherit' }).status ?? 1;
   if (process.exitCode === 0) {
     addAmbientDeclarations();
+    // Mail templates and stylesheets are read from beside the code.
+    cpSync(join(root, 'framework'), join(root, 'lib'), { recursive: true, filter: (path) => !path.endsWith('.ts') });
     const { packTemplate } = await import('../lib/tools/scaffold/template.js');
     packTemplate(root);
   }

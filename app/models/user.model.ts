@@ -1,5 +1,5 @@
 import { type HydratedDocumentFromSchema, model, Schema } from 'mongoose';
-import { foldEmail, foldName, hidden, visibleEmail } from 'sparkgap';
+import { emailIndex, foldEmail, foldName, hidden, storedEmails } from 'sparkgap';
 
 /** An identity at an OAuth provider. `account` is its name there, and `tokens` are encrypted. */
 const provider = new Schema(
@@ -12,9 +12,6 @@ const provider = new Schema(
   { _id: false },
 );
 
-/** Under a collation, text is compared without its invisible characters. */
-const AS_READ = { locale: 'en', strength: 3 };
-
 const schema = new Schema(
   {
     /** Stored folded, so that the unique index sees "Zoë" and " ZOË" as one name. */
@@ -23,6 +20,8 @@ const schema = new Schema(
     email: { type: String, required: true, unique: true, set: foldEmail },
     emailVerified: { type: Boolean, default: false },
     displayName: { type: String, required: true, trim: true },
+    /** The language of the user's mail. */
+    locale: String,
     /** An argon2id hash. `hidden` keeps it out of queries, and out of all that is sent to a client. */
     password: hidden({ type: String }),
     /** Raising it ends every login of the user. */
@@ -36,7 +35,7 @@ const schema = new Schema(
       /** By username or by email address, as people type them. A username has no "@", so the two cannot be confused. */
       async byName(name: string, select = '') {
         const filter = name.includes('@')
-          ? { email: (await storedEmails(name))[0] ?? name }
+          ? { email: (await storedEmails(this, name))[0] ?? name }
           : { username: foldName(name) };
         return this.findOne(filter).select(select);
       },
@@ -44,24 +43,11 @@ const schema = new Schema(
   },
 );
 
-schema.index({ email: 1 }, { name: 'email_as_read', collation: AS_READ });
+schema.index({ email: 1 }, emailIndex());
 // One identity belongs to one user.
 schema.index({ 'providers.key': 1 }, { unique: true, partialFilterExpression: { 'providers.key': { $exists: true } } });
 
 export const User = model('User', schema);
-
-/**
- * The stored addresses that look like the one typed, the closest first. A new address is stored without invisible
- * characters, but an older or imported one may have some, and may even have a twin without them.
- */
-export async function storedEmails(typed: string): Promise<string[]> {
-  const [exact, visible] = [foldEmail(typed), visibleEmail(typed)];
-  const users = await User.find({ email: { $in: [exact, visible] } }, 'email')
-    .collation(AS_READ)
-    .lean();
-  const alike = users.map(({ email }) => email).filter((email) => visibleEmail(email) === visible);
-  return [...new Set([exact, visible, ...alike])].filter((email) => alike.includes(email));
-}
 
 export type UserDocument = HydratedDocumentFromSchema<typeof schema>;
 

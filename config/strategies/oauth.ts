@@ -1,9 +1,8 @@
 import type { Authenticator } from 'passport';
-import { genericProvider, type Services } from 'sparkgap';
-import { renewTokens } from '../../app/controllers/provider-users.ts';
+import { genericProvider, githubProvider, type Services } from 'sparkgap';
 
-/** Signs in with any OAuth 2 provider, once the OAUTH_ variables are set. */
-export default async (_passport: Authenticator, server: Services): Promise<void> => {
-  server.oauth.use(genericProvider(server.settings.oauth));
-  await renewTokens(server);
+/** Each provider is on once its variables are set: GITHUB_… for GitHub, and OAUTH_… for any other. */
+export default (_passport: Authenticator, { oauth, settings }: Services): void => {
+  oauth.use(githubProvider(settings.github));
+  oauth.use(genericProvider(settings.oauth));
 };

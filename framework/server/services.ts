@@ -4,7 +4,7 @@ import { Keys } from '../features/accounts/keys.ts';
 import { storedLogins, unrecordedLogins } from '../features/accounts/logins.ts';
 import { MailedTokens } from '../features/accounts/mailed-tokens.ts';
 import { RateLimits } from '../features/accounts/rate-limits.ts';
-import { keptSecret } from '../features/accounts/secret.ts';
+import { loadOrCreateSecret } from '../features/accounts/secret.ts';
 import { createCaches } from '../features/cache/caches.ts';
 import { queryCacheSlot } from '../features/cache/query-method.ts';
 import { QueryResults } from '../features/cache/query-results.ts';
@@ -107,7 +107,7 @@ async function createAccounts({ settings, log, clock }: StartContext, { database
   if (jwtSecret && jwtSecret.length < 32) {
     log.warn('JWT_SECRET is short enough to be guessed from a token. Use 32 random characters or more.');
   }
-  const keys = new Keys([jwtSecret ?? keptSecret(dataDir), ...jwtPreviousSecrets]);
+  const keys = new Keys([jwtSecret ?? loadOrCreateSecret(dataDir), ...jwtPreviousSecrets]);
   const logins = database ? storedLogins() : unrecordedLogins();
   await logins.prepare();
   return new Accounts(keys, logins, settings, clock);

@@ -14,8 +14,12 @@ export interface Target {
   paged?: boolean;
 }
 
-/** Prefixes that the framework answers itself, or that accounts need. */
-const BUILT_IN = ['api', 'auth', 'dist', 'healthz', 'online', 'primus', 'readyz', 'user'];
+/** Prefixes of routes and pages that the framework answers itself, or that accounts need. */
+const BUILT_IN = [
+  ...['api', 'dist', 'healthz', 'online', 'primus', 'readyz'],
+  ...['account', 'auth', 'oauth', 'providers', 'user', 'users'],
+  ...['forgot-password', 'reset-password', 'signin', 'signup', 'verify-email'],
+];
 
 /** A file's text, or undefined where there is none: `read(root, 'client/site.ts')`. */
 export function read(root: string, path: string): string | undefined {

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import type { Request, Response } from 'express';
 import jwt from 'jsonwebtoken';
-import passport, { type Authenticator } from 'passport';
+import passport, { type Authenticator, type Strategy } from 'passport';
 import { ExtractJwt, type StrategyOptionsWithoutRequest } from 'passport-jwt';
 import type { Clock } from '../../base/clock.ts';
 import type { Settings } from '../../base/settings/schema.ts';
@@ -12,16 +12,17 @@ import { bearerToken } from '../../router/credentials.ts';
 import { MessageSpark } from '../../router/spark.ts';
 import type { SignedInUser, Spark } from '../../router/types.ts';
 import { hashOf, LoginCookie } from './cookie.ts';
+import { type FindUser, JwtStrategy, VERIFIED_USER_ID } from './jwt-strategy.ts';
 import type { Keys } from './keys.ts';
 import type { Login, LoginSummary, Logins } from './logins.ts';
 
 const ALGORITHM = 'HS256';
-/** Far above any token that is issued here. A longer one is not even decoded. */
+/** Far above the length of any token that is issued here. A longer token is refused without being decoded. */
 const MAX_TOKEN_LENGTH = 4096;
-/** How finely a login's `lastSeen` is kept. */
-const SEEN_EVERY = 10 * 60_000;
-/** A token that is stolen later than this after the sign-in cannot be traded for a cookie. */
-const COOKIE_WITHIN = 5 * 60_000;
+/** A login's `lastSeen` is written at most this often. */
+const LAST_SEEN_INTERVAL = 10 * 60_000;
+/** How long after a sign-in its token can be traded for a cookie. A token that is stolen later gets none. */
+const COOKIE_WINDOW = 5 * 60_000;
 
 export interface Session {
   user: SignedInUser;
@@ -48,7 +49,7 @@ export interface Claims {
  */
 export class Accounts {
   readonly passport = new passport.Authenticator() as unknown as Authenticator;
-  /** For the app's `jwt` strategy. */
+  /** For an app that makes its `jwt` strategy from passport-jwt itself, and not with `jwtStrategy`. */
   readonly jwtOptions: StrategyOptionsWithoutRequest;
   readonly keys: Keys;
   readonly #logins: Logins;
@@ -70,6 +71,18 @@ export class Accounts {
     };
   }
 
+  /**
+   * The `jwt` strategy, which says who a user id is. It is asked for every token and cookie, and whenever a signed-in
+   * user is looked up again.
+   *
+   * ```ts
+   * passport.use(accounts.jwtStrategy((id) => User.findOne({ _id: id, banned: false })));
+   * ```
+   */
+  jwtStrategy(findUser: FindUser): Strategy {
+    return new JwtStrategy(this.jwtOptions, findUser);
+  }
+
   /** Runs a Passport strategy on `body`. Resolves to its user, or to undefined if it refuses. */
   authenticate(strategy: string, body: unknown): Promise<SignedInUser | undefined> {
     return new Promise((resolve, reject) => {
@@ -86,9 +99,7 @@ export class Accounts {
     const { sid, exp = 0 } = user ? (jwt.decode(token) as Partial<Claims>) : {};
     if (!user || typeof sid !== 'string' || exp * 1000 <= this.#clock.now()) return undefined;
     const login = await this.#logins.find(sid, user.id);
-    return login && (await this.#vouchesFor(login, user))
-      ? { user, token, login: sid, expiresAt: exp * 1000 }
-      : undefined;
+    return login && (await this.#isValid(login, user)) ? { user, token, login: sid, expiresAt: exp * 1000 } : undefined;
   };
 
   /** The same login with a new token, and its user as the database now has it. Undefined once it is revoked. */
@@ -116,7 +127,7 @@ export class Accounts {
 
   /** Signs a browser in from an Express route, by its cookie. Its next page and socket are that user's. */
   async signInBrowser(request: Request, response: Response, user: SignedInUser): Promise<void> {
-    await this.#giveCookie(request, response, await this.#addLogin(user, request.ip, request.headers['user-agent']));
+    await this.#setCookie(request, response, await this.#addLogin(user, request.ip, request.headers['user-agent']));
   }
 
   /** Signs the sender in with a token from before. */
@@ -129,8 +140,8 @@ export class Accounts {
 
   /** A new token for the sender's login. Sparkgap's own client is sent these without asking. */
   async refresh(spark: Spark): Promise<Session> {
-    const held = MessageSpark.identityOf(spark);
-    const identity = held && (await this.renew(held));
+    const current = MessageSpark.identityOf(spark);
+    const identity = current && (await this.renew(current));
     if (!identity) throw new RequestError('unauthorized', 'Sign in first');
     MessageSpark.changeUser(spark, identity);
     return { user: identity.user, token: identity.token };
@@ -163,15 +174,15 @@ export class Accounts {
     const token = bearerToken(request);
     const identity = token === undefined ? undefined : await this.identify(token);
     const login = identity && (await this.#logins.find(identity.login));
-    if (login && this.#clock.now() - login.created.getTime() < COOKIE_WITHIN) {
-      await this.#giveCookie(request, response, login);
+    if (login && this.#clock.now() - login.created.getTime() < COOKIE_WINDOW) {
+      await this.#setCookie(request, response, login);
     } else if (!(await this.identifyCookie(request))) {
       response.clearCookie(this.#cookie.nameFor(request), this.#cookie.optionsFor(request));
     }
   }
 
-  /** A login gets one cookie. The login whose cookie it replaces could no longer be signed out, so it ends. */
-  async #giveCookie(request: Request, response: Response, login: Login): Promise<void> {
+  /** Sets a login's cookie, once. If the browser had the cookie of another login, that one ends, as nobody holds it now. */
+  async #setCookie(request: Request, response: Response, login: Login): Promise<void> {
     const secret = randomBytes(32).toString('base64url');
     if (!(await this.#logins.setCookie(login._id, hashOf(secret)))) return;
     const replaced = await this.#loginInCookie(request);
@@ -202,20 +213,22 @@ export class Accounts {
     return login;
   }
 
-  /** The app's `jwt` strategy is the one place that says who a user id is, so a new token is put through it too. */
+  /** The login with its user and a new token. */
   async #identityOf(login: Login | null): Promise<Identity | undefined> {
     if (!login) return undefined;
     const issued = this.#issue(login);
-    const user = await this.authenticate('jwt', { token: issued.token });
-    return user && (await this.#vouchesFor(login, user)) ? { user, ...issued } : undefined;
+    // `jwtStrategy` goes by the id. A plain passport-jwt strategy can find a user only by verifying the new token.
+    const user = await this.authenticate('jwt', { [VERIFIED_USER_ID]: login.user, token: issued.token });
+    return user && (await this.#isValid(login, user)) ? { user, ...issued } : undefined;
   }
 
-  /** The version catches a sign-in that checked the old password just before the change, and finished after it. */
-  async #vouchesFor(login: Login, user: SignedInUser): Promise<boolean> {
+  /** Whether a login still signs its user in. If it does, its use is noted in `lastSeen`. */
+  async #isValid(login: Login, user: SignedInUser): Promise<boolean> {
     const now = this.#clock.now();
+    // The version catches a sign-in that checked the old password just before a change, and finished after it.
     const isCurrent = (login.version ?? 0) >= (user.credentialsVersion ?? 0);
     if (login.user !== user.id || login.expires.getTime() <= now || !isCurrent) return false;
-    if (now - login.lastSeen.getTime() > SEEN_EVERY) await this.#logins.seen(login._id, new Date(now));
+    if (now - login.lastSeen.getTime() > LAST_SEEN_INTERVAL) await this.#logins.seen(login._id, new Date(now));
     return true;
   }
 

@@ -14,7 +14,7 @@ export class LoginCookie {
     this.#settings = settings;
   }
 
-  /** Browsers keep one jar for all of a host's ports, where two apps in development would sign each other out. */
+  /** A host's ports share their cookies. In development the name has the port, so that two apps keep a login each. */
   nameFor({ headers }: IncomingMessage): string {
     const port = this.#settings.env === 'development' ? /:(\d+)$/.exec(headers.host ?? '')?.[1] : undefined;
     return port ? `sparkgap-login-${port}` : 'sparkgap-login';

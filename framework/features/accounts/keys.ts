@@ -15,7 +15,7 @@ export class Keys {
     return this.all[0] as { id: string; key: KeyObject };
   }
 
-  /** An id that names none gets the current key, by which its signature then fails. */
+  /** For an unknown id this is the current key, against which a token signed with any other key fails. */
   byId(id: unknown): KeyObject {
     return (this.all.find((each) => each.id === id) ?? this.current).key;
   }

@@ -25,8 +25,8 @@ export function copyUser(given: SignedInUser): SignedInUser {
 }
 
 /**
- * The same, but for a document only made once the request does more than read plain values. Most only read the id, and
- * cloning a document would cost them more than all the rest of the benchmark's request.
+ * A request's own user. A document is copied only once the request does more than read its plain values. Most requests
+ * read just the id, and copying a document would cost more than the rest of a request in the benchmark.
  */
 export function ownUser(user: SignedInUser): SignedInUser {
   return isDocument(user) ? new Proxy(user, new CopyOnUse() as ProxyHandler<never>) : copyUser(user);

@@ -6,9 +6,13 @@ const COST = { memoryCost: 19_456, timeCost: 2, parallelism: 1 };
 /** One password can be typed as different code points on different keyboards. */
 const normalised = (password: string): string => password.normalize('NFKC');
 
-/** ```ts
+/**
+ * The hash to store for a password.
+ *
+ * ```ts
  * user.password = await hashPassword('correct horse');
- * ``` */
+ * ```
+ */
 export function hashPassword(password: string): Promise<string> {
   return hash(normalised(password), COST);
 }

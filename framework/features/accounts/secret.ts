@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { SetupError } from '../../base/setup-error.ts';
 
 /** The secret that signs tokens where JWT_SECRET is not set: made once, and readable by its owner alone. */
-export function keptSecret(dataDir: string): string {
+export function loadOrCreateSecret(dataDir: string): string {
   const path = join(dataDir, 'jwt-secret');
   let secret: string;
   try {
@@ -17,7 +17,7 @@ export function keptSecret(dataDir: string): string {
   return secret;
 }
 
-/** Linking a finished file means that two processes starting together agree, and that none reads half a secret. */
+/** The file is written aside and then linked, so two processes that start together get the same, whole secret. */
 function create(dataDir: string, path: string): void {
   mkdirSync(dataDir, { recursive: true, mode: 0o700 });
   const draft = `${path}.${randomBytes(6).toString('hex')}`;

@@ -148,18 +148,25 @@ export class Jobs {
 
   /** Loads the queues of app/jobs/. A server goes on to call `prepare`, `start` and `close`, and a command does not. */
   async load(root: string, extra: Record<string, Queue> = {}): Promise<void> {
-    const define = (name: string, source: string, value: unknown): void => {
-      const queue = checkQueue(source, value);
-      if (this.#names.has(queue) || [...this.#names.values()].includes(name)) {
-        throw new SetupError(`${source}: The queue "${this.#names.get(queue) ?? name}" is defined twice.`);
-      }
-      this.#names.set(queue, name);
-    };
     for (const file of findModules(root, 'app/jobs').filter((path) => !basename(path).startsWith('_'))) {
       const { path, exports } = await importModule(root, file);
-      define(basename(file).slice(0, -3), path, exports.default);
+      this.#define(basename(file).slice(0, -3), path, exports.default);
     }
-    for (const [name, queue] of Object.entries(extra)) define(name, `queues.${name}`, queue);
+    for (const [name, queue] of Object.entries(extra)) this.#define(name, `queues.${name}`, queue);
+  }
+
+  /** Adds a queue that has no file in app/jobs/. Call it while the app loads, as from a route file. */
+  define(name: string, queue: Queue): void {
+    if (this.#runners.size > 0) throw new SetupError(`The queue "${name}" must be defined before the server starts.`);
+    this.#define(name, 'jobs.define()', queue);
+  }
+
+  #define(name: string, source: string, value: unknown): void {
+    const queue = checkQueue(source, value);
+    if (this.#names.has(queue) || [...this.#names.values()].includes(name)) {
+      throw new SetupError(`${source}: The queue "${this.#names.get(queue) ?? name}" is defined twice.`);
+    }
+    this.#names.set(queue, name);
   }
 
   async prepare(): Promise<void> {

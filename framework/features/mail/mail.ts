@@ -1,17 +1,16 @@
 import type { Logger } from 'pino';
 import type { Settings } from '../../base/settings/schema.ts';
-import { mailTemplates, type RenderMail } from './templates.ts';
+import { type Draft, mailTemplates, type RenderMail } from './templates.ts';
 import { isLocal, openTransport, type Transport } from './transport.ts';
 
-export interface Letter {
+export interface Letter extends Draft {
   /** One address, with no name. */
   to: string;
   subject: string;
-  /** `welcome` is app/views/mail/welcome.text.njk, and welcome.html.njk if there is one. */
-  template: string;
-  /** For the templates, which also get `public` and `subject`. */
-  data?: object;
 }
+
+/** A letter that may leave its subject to a template. */
+type AnyLetter = Draft & Pick<Letter, 'to'>;
 
 const ONE_ADDRESS = /^[^\s@\p{Cc}"(),:;<>[\]\\]+@[^\s@\p{Cc}"(),:;<>[\]\\]+$/u;
 
@@ -26,7 +25,7 @@ export class Mail {
   readonly #settings: Settings;
   readonly #log: Logger;
   readonly #render: RenderMail;
-  readonly #inHand = new Set<Promise<unknown>>();
+  readonly #pending = new Set<Promise<unknown>>();
   #transport: Promise<Transport> | undefined;
   #ownUrl: string | undefined;
 
@@ -56,19 +55,19 @@ export class Mail {
   }
 
   /** Resolves when the SMTP server has taken the mail, and rejects if it has not. */
-  send(letter: Letter): Promise<void> {
-    return this.#hold(this.#deliver(letter));
+  send(letter: AnyLetter): Promise<void> {
+    return this.#track(this.#deliver(letter));
   }
 
-  /** Runs work that ends in a mail, after the reply to the request in hand. A failure goes to the log. */
+  /** Runs work that ends in a mail, after the current request's reply. A failure is logged, and a crash loses it. */
   later(work: () => Promise<unknown>): void {
     const done = new Promise((resolve) => setImmediate(resolve)).then(work);
-    this.#hold(done.catch((error: unknown) => this.#log.error({ err: error }, 'A mail was not sent')));
+    this.#track(done.catch((error: unknown) => this.#log.error({ err: error }, 'A mail was not sent')));
   }
 
-  /** Resolves when no mail is in hand. */
+  /** Resolves when no mail is being sent or waiting in `later`. */
   async idle(): Promise<void> {
-    while (this.#inHand.size > 0) await Promise.allSettled(this.#inHand);
+    while (this.#pending.size > 0) await Promise.allSettled(this.#pending);
   }
 
   async close(): Promise<void> {
@@ -76,17 +75,16 @@ export class Mail {
     (await this.#transport)?.close();
   }
 
-  async #deliver({ to, template, data, ...letter }: Letter): Promise<void> {
+  async #deliver({ to, ...draft }: AnyLetter): Promise<void> {
     if (!ONE_ADDRESS.test(to)) throw new TypeError('A mail\'s "to" must be one address, such as reader@example.com.');
-    const subject = letter.subject.replace(/\p{Cc}+/gu, ' ');
-    const content = this.#render(template, { subject, ...data });
+    const content = this.#render(draft);
     this.#transport ??= openTransport(this.#settings);
-    await (await this.#transport).deliver({ to, subject, ...content });
+    await (await this.#transport).deliver({ to, ...content });
   }
 
-  #hold<Result>(work: Promise<Result>): Promise<Result> {
-    const held = work.finally(() => this.#inHand.delete(held));
-    this.#inHand.add(held);
-    return held;
+  #track<Result>(work: Promise<Result>): Promise<Result> {
+    const tracked = work.finally(() => this.#pending.delete(tracked));
+    this.#pending.add(tracked);
+    return tracked;
   }
 }

@@ -15,13 +15,15 @@ import { Seal } from './seal.ts';
 import { errorCodeOf, type Grant, type PkceStore, ProviderStrategy } from './strategy.ts';
 
 const COOKIE = 'sparkgap-oauth';
-const FLOW_LASTS = 10 * 60_000;
-const TICKET_LASTS = 60_000;
+const FLOW_LIFETIME = 10 * 60_000;
+const TICKET_LIFETIME = 60_000;
 
+/** Why a browser is sent to a provider. A link ticket is one of these, sealed into a URL. */
 interface Intent {
   next: string;
   /** The login that asked to link. Without one, this is a sign-in. */
   login?: string;
+  locale?: string;
   expires: number;
 }
 
@@ -43,6 +45,8 @@ export interface Arrival {
   linkTo: SignedInUser | undefined;
   /** Where to redirect to: a path within the app, with its prefix. */
   next: string;
+  /** The `locale` in the query that began the sign-in: the language of the page that the user came from. */
+  locale?: string;
 }
 
 /**
@@ -102,7 +106,7 @@ export class OAuth {
     this.#provider(name);
     const login = this.#accounts.loginOf(spark);
     if (!login) throw new RequestError('unauthorized', 'Sign in first');
-    const intent = { login, next: localPath(next), expires: this.#clock.now() + TICKET_LASTS };
+    const intent = { login, next: localPath(next), expires: this.#clock.now() + TICKET_LIFETIME };
     return `/oauth/${name}?link=${this.#tickets.close(intent, name)}`;
   }
 
@@ -110,17 +114,20 @@ export class OAuth {
   async begin(request: Request, response: Response): Promise<void> {
     const { name } = this.#provider(request.params.provider);
     const { link, next, moved } = request.query;
+    const locale = /^[\w-]{2,35}$/.exec(String(request.query.locale ?? ''))?.[0];
     response.set('Cache-Control', 'no-store');
     const home = new URL(this.#urlOf(name));
-    // A cookie set at localhost would not come back to 127.0.0.1. Only once, since a proxy may rewrite the Host header.
+    // The flow's cookie must be set on the callback's host: one set at localhost would not come back to 127.0.0.1.
+    // The browser is moved there only once, since behind a proxy that rewrites the Host header it would never match.
     if (request.headers.host !== home.host && !moved) {
       const query = new URLSearchParams({ moved: '1', next: localPath(next) });
       if (link !== undefined) query.set('link', String(link));
+      if (locale) query.set('locale', locale);
       return response.redirect(`${home}?${query}`);
     }
     const ticket = link === undefined ? undefined : this.#unexpired(this.#tickets.open(link, name));
     if (link !== undefined) await this.#userOf(request, ticket?.login);
-    const state = { next: localPath(next), ...ticket, expires: this.#clock.now() + FLOW_LASTS };
+    const state = { next: localPath(next), locale, ...ticket, expires: this.#clock.now() + FLOW_LIFETIME };
     await new Promise<void>((resolve, reject) => {
       // Passport would take a `code` in the query for the second half of the flow.
       const bare = Object.create(request, { query: { value: {} }, body: { value: undefined } });
@@ -152,10 +159,12 @@ export class OAuth {
       });
     });
     const linkTo = flow.login === undefined ? undefined : await this.#userOf(request, flow.login);
-    // With the host in the key, settings that are pointed at another provider do not hand its user 1 the account of ours.
+    // The key has the host. Otherwise, if the settings were pointed at another provider, its user with the id 1 would
+    // be signed in to the account of the former provider's user 1.
     const key = `${name} ${new URL(authorizationUrl).hostname} ${profile.id}`;
     const next = this.#settings.basePath + flow.next;
-    return { provider: { name, label }, profile, key, tokens: this.tokens.close(tokens, key), linkTo, next };
+    const sealed = this.tokens.close(tokens, key);
+    return { provider: { name, label }, profile, key, tokens: sealed, linkTo, next, locale: flow.locale };
   }
 
   #authenticate(
@@ -173,7 +182,7 @@ export class OAuth {
     return {
       store: (request, verifier, intent, _meta, done) => {
         const state = randomBytes(24).toString('base64url');
-        const options = { ...this.#cookieOptions(request, name), maxAge: FLOW_LASTS };
+        const options = { ...this.#cookieOptions(request, name), maxAge: FLOW_LIFETIME };
         request.res?.cookie(COOKIE, this.#flows.close({ ...intent, state, verifier }, name), options);
         done(null, state);
       },

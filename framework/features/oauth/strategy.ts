@@ -17,12 +17,12 @@ export interface PkceStore<State> {
   verify(request: Request, id: string, done: (error: null, verifier: string | false) => void): void;
 }
 
-const TokenAnswer = z.object({
+const TokenResponse = z.object({
   access_token: z.string().min(1),
   refresh_token: z.string().optional().catch(undefined),
   expires_in: z.coerce.number().positive().optional().catch(undefined),
 });
-type TokenAnswer = z.output<typeof TokenAnswer>;
+type TokenResponse = z.output<typeof TokenResponse>;
 
 /** An OAuth error's code, such as `invalid_grant`. The description beside it may quote what we sent. */
 export function errorCodeOf(answer: unknown): string {
@@ -40,7 +40,7 @@ export class ProviderStrategy<State> extends OAuth2Strategy {
       (
         accessToken: string,
         _refresh: string,
-        answer: TokenAnswer,
+        answer: TokenResponse,
         _none: unknown,
         done: OAuth2Strategy.VerifyCallback,
       ) => {
@@ -49,18 +49,19 @@ export class ProviderStrategy<State> extends OAuth2Strategy {
         provider.profile(accessToken).then((profile) => done(null, { profile, tokens } satisfies Grant), done);
       },
     );
-    // The library's own request has no deadline, and loses the reason for an error that comes with a 200.
-    const trade = (code: string, params: object, done: (...outcome: unknown[]) => void): void => {
-      tradeCode(provider, { ...params, code }).then(
+    // passport-oauth2's own token request has no deadline, and loses the reason for an error that comes with a 200.
+    // `_oauth2` is the protected member that it offers to subclasses.
+    const exchange = (code: string, params: object, done: (...outcome: unknown[]) => void): void => {
+      exchangeCode(provider, { ...params, code }).then(
         (answer) => done(null, answer.access_token, answer.refresh_token, answer),
         done,
       );
     };
-    Object.assign(this._oauth2, { getOAuthAccessToken: trade });
+    Object.assign(this._oauth2, { getOAuthAccessToken: exchange });
   }
 }
 
-async function tradeCode({ tokenUrl, clientId, clientSecret }: Provider, params: object): Promise<TokenAnswer> {
+async function exchangeCode({ tokenUrl, clientId, clientSecret }: Provider, params: object): Promise<TokenResponse> {
   const body = new URLSearchParams({ ...params, client_id: clientId, client_secret: clientSecret });
   const answer = await outsideApi({ url: tokenUrl, endpoints: { token: 'POST' } })
     .token({ body })
@@ -68,7 +69,7 @@ async function tradeCode({ tokenUrl, clientId, clientSecret }: Provider, params:
       if (error instanceof OutsideError && (error.status === 400 || error.status === 401)) return error.body;
       throw error;
     });
-  const checked = TokenAnswer.safeParse(answer);
+  const checked = TokenResponse.safeParse(answer);
   if (!checked.success) throw new Error(`The provider gave no token: ${errorCodeOf(answer)}`);
   return checked.data;
 }

@@ -27,10 +27,7 @@ export async function compileApp(root: string, isLeftOut?: (path: string) => boo
   const base = realpathSync(root);
   const skip = (path: string): boolean => path === 'app/views/' || (isLeftOut?.(path) ?? false);
   const paths = ['app', 'config'].flatMap((folder) => listFiles(base, folder, skip));
-  const files = await compile({ base, target: join(base, COMPILED), paths, isLeftOut });
-  // Code may read a file that lies beside it.
-  for (const path of paths) if (!/\.([jt]sx?|m[jt]s)$/.test(path)) files.set(path, readFileSync(join(base, path)));
-  return files;
+  return compile({ base, target: join(base, COMPILED), paths, isLeftOut });
 }
 
 /** Whether `root` is Sparkgap's own repository, where the package's lib/ is made from framework/. */
@@ -65,7 +62,12 @@ async function compile(compilation: Compilation): Promise<Files> {
     throw new SetupError(`Cannot compile the server: ${place}${text}`, { cause });
   }
   // Sort them, or the order in which esbuild finished would make the build's record differ from run to run.
-  return new Map([...files].sort(([a], [b]) => (a < b ? -1 : 1)));
+  const sorted = new Map([...files].sort(([a], [b]) => (a < b ? -1 : 1)));
+  // Code may read a file that lies beside it, such as a mail template.
+  for (const path of compilation.paths) {
+    if (!/\.([jt]sx?|m[jt]s)$/.test(path)) sorted.set(path, readFileSync(join(compilation.base, path)));
+  }
+  return sorted;
 }
 
 async function compileFile(compilation: Compilation, path: string, wanted: Set<string>, files: Files): Promise<void> {

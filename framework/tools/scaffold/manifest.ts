@@ -38,7 +38,8 @@ const packageOf = (specifier: string): string => specifier.split('/', specifier.
  */
 export function projectManifest(own: Manifest, template: Template, name: string, sparkgap: string): Manifest {
   const ranges: Table = { ...own.devDependencies, ...own.dependencies, ...own.peerDependencies, sparkgap };
-  const needed = new Set(['sparkgap', ...Object.keys(own.peerDependencies ?? {})]);
+  // Generated modules import zod, even where no file of the template does.
+  const needed = new Set(['sparkgap', 'zod', ...Object.keys(own.peerDependencies ?? {})]);
   // ava loads tsx by its name, from the project's folder.
   const forDevelopment = new Set([...TOOLS, 'tsx']);
   for (const [path, content] of template) {

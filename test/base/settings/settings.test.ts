@@ -5,7 +5,7 @@ import test from 'ava';
 import { testEnvironment } from 'sparkgap/testing';
 import { dotenvFaults } from '../../../framework/base/settings/dotenv-faults.ts';
 import { loadSettings } from '../../../framework/base/settings/load.ts';
-import { keptSecret } from '../../../framework/features/accounts/secret.ts';
+import { loadOrCreateSecret } from '../../../framework/features/accounts/secret.ts';
 import { CHECKOUT, launch } from '../../support/processes.ts';
 
 function folder(t, files = {}) {
@@ -134,9 +134,9 @@ test('a bad setting is one line that names it', async (t) => {
 
 test('the token secret is made once, for its owner alone', (t) => {
   const dataDir = join(folder(t), 'data');
-  const secret = keptSecret(dataDir);
+  const secret = loadOrCreateSecret(dataDir);
   t.is(secret.length, 43);
-  t.is(keptSecret(dataDir), secret);
+  t.is(loadOrCreateSecret(dataDir), secret);
   t.is(readFileSync(join(dataDir, 'jwt-secret'), 'utf8').trim(), secret);
   t.is(statSync(join(dataDir, 'jwt-secret')).mode & 0o777, 0o600);
 });

@@ -1,7 +1,8 @@
 import ava from 'ava';
+import { providerTokens } from 'sparkgap/accounts';
 import { startApp } from 'sparkgap/testing';
-import { renewTokens, tokensOf } from '../../../app/controllers/provider-users.ts';
 import { User } from '../../../app/models/user.model.ts';
+import { reencryptTokens } from '../../../framework/features/account-routes/provider-tokens.ts';
 import { Keys } from '../../../framework/features/accounts/keys.ts';
 import { Seal } from '../../../framework/features/oauth/seal.ts';
 import { COOKIE_PATH } from '../../../framework/protocol/messages.ts';
@@ -99,13 +100,13 @@ test('tokens are stored encrypted, reach no client, and outlive the secret that 
     JSON.stringify([await client.request('/users/me'), await client.request('/providers/mine')]),
     /tokens|gho_/,
   );
-  t.is((await tokensOf(app, user.id, 'github')).accessToken, who.token);
+  t.is((await providerTokens(app, User, user.id, 'github')).accessToken, who.token);
 
   const [{ key }] = (await stored()).providers;
   const under = (secret) => new Seal(new Keys([secret]), 'provider tokens');
   await User.updateOne({ _id: user._id }, { 'providers.0.tokens': under(OLD).close({ accessToken: 'early' }, key) });
-  t.is((await tokensOf(app, user.id, 'github')).accessToken, 'early');
-  await renewTokens(app);
+  t.is((await providerTokens(app, User, user.id, 'github')).accessToken, 'early');
+  await reencryptTokens(app, User);
   const [{ tokens }] = (await stored()).providers;
   t.deepEqual(under(NEW).open(tokens, key), { accessToken: 'early' });
   t.is(under(NEW).open(tokens, 'another identity'), undefined);

@@ -61,22 +61,21 @@ export function Autosave(): m.Component<AutosaveAttrs> {
   /** The values as of the last keystroke, while that has not been sent. */
   let unsent: Values | undefined;
   let isSending = false;
-  let isKept = true;
+  let hasDraft = true;
   let isMounted = false;
   let failures = 0;
   let timer: ReturnType<typeof setTimeout> | undefined;
   let root: Element | undefined;
   /** The mistyped controls, as of the last keystroke. */
   let mistakes: Record<string, string> = {};
-
-  /** The mistyped controls that have no `bind()` to put their field back. */
+  /** The mistyped controls that are rolled back here. A model's `bind()` rolls back its own, also outside an Autosave. */
   let unbound: string[] = [];
   /** For each control that is being typed in, its field's value before the first key and after the last. */
   const typings = new Map<string, { before: unknown; last: unknown }>();
   /** The values of saves that have had no answer. */
   let sent: Values = {};
 
-  // A NaN becomes text, which the server refuses at its field. As null it would clear that field.
+  // `replyJson` makes text of a NaN, which the server refuses. `JSON.stringify` would make null, which clears the field.
   const read = (): Values => JSON.parse(replyJson(attrs.value()) as string);
 
   function current(): Values {
@@ -115,12 +114,12 @@ export function Autosave(): m.Component<AutosaveAttrs> {
     const bound = boundMistakesIn(root as Element);
     unbound = Object.keys(mistakes).filter((name) => !bound.includes(name));
     unsent = current();
-    isKept = writeDraft(attrs.draft, { values: unsent, base, sent });
+    hasDraft = writeDraft(attrs.draft, { values: unsent, base, sent });
     state = 'saving';
     later(attrs.delay ?? 600);
   }
 
-  /** A date that goes from empty to impossible fires no input event. Nor does a mistake that a received value replaces. */
+  /** Finds the mistakes that come or go with no input event: an empty date made impossible, or one that a watch replaces. */
   function recheck(): void {
     if (isSame(mistakes, mistakesIn(root as Element))) return;
     changed();
@@ -157,11 +156,11 @@ export function Autosave(): m.Component<AutosaveAttrs> {
     redraw();
   }
 
-  /** Only the fields that were typed in come back, and they are not saved unasked over someone's later change. */
+  /** Restores the unsaved fields of a draft. If someone has changed one of them since, the user must confirm the save. */
   function recover(): void {
     const draft = readDraft(attrs.draft);
     if (!draft) return;
-    // Where an unanswered save has landed, the draft's value follows on from that.
+    // If the server holds what an unanswered save sent, that is the user's own change and no conflict.
     for (const [name, value] of Object.entries(draft.sent)) if (isSame(value, base[name])) draft.base[name] = value;
     const lost = Object.entries(draft.values).filter(
       ([name, value]) => ![draft.base, base].some((other) => isSame(other[name], value)),
@@ -176,7 +175,7 @@ export function Autosave(): m.Component<AutosaveAttrs> {
   const flush = (): void => void (state === 'saving' && send());
   const warn = (event: Event): void => {
     flush();
-    if (!isKept && (unsent || isSending)) event.preventDefault();
+    if (!hasDraft && (unsent || isSending)) event.preventDefault();
   };
   const listeners = { pagehide: flush, visibilitychange: flush, beforeunload: warn };
 

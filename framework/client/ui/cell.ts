@@ -5,8 +5,9 @@ import type { RouteType } from '../../protocol/route-types.ts';
 import { replyJson } from '../../protocol/values.ts';
 import type { Client } from '../client.ts';
 import type { AnyRoute, Field, ReadPath, Reply, WatchInput } from '../typed.ts';
+import { isTemporary } from '../watches.ts';
 import { itemsOf, Overlay } from './overlay.ts';
-import { inHand, keyOf } from './preload.ts';
+import { keyOf, preloadedOn } from './preload.ts';
 import { redraw } from './redraw.ts';
 import type { Row, Write, Writes } from './writes.ts';
 
@@ -23,7 +24,7 @@ export interface CellOptions<Attrs, At, Data, Only, Value, Shown> {
   accepts?(record: ItemOf<Value>, attrs: Attrs): boolean;
   /** Where a new record goes until the server has placed it: at the start unless set. */
   insert?: 'start' | 'end';
-  /** Runs before each new question is asked. What it returns, if anything, is sent in place of the data. */
+  /** Runs before each new route or data is watched. What it returns, if anything, is sent in place of the data. */
   before?(data: Data, attrs: Attrs): NoInfer<Data> | undefined;
   /** Runs on a copy of each value. The views get what it returns. */
   after?(value: Value, attrs: Attrs): Shown;
@@ -71,16 +72,16 @@ export function cell(primus: object, given: object): m.ClosureComponent<object> 
 function instance(primus: Client<AnyRoute>, options: Loose): m.Component<object> {
   const { route, data = {}, output, model } = options;
   let attrs: object;
-  let asked: string | undefined;
-  let question: RouteCall;
+  let callKey: string | undefined;
+  let call: RouteCall;
   let overlay: Overlay;
   let value: unknown;
   let shown: unknown;
   let error: RequestError | undefined;
   let stop: (() => void) | undefined;
 
-  /** True if the attrs ask something new. */
-  function ask(latest: object): boolean {
+  /** Takes the latest attrs. Returns true if they change the route or the data. */
+  function update(latest: object): boolean {
     attrs = latest;
     const next = {
       route: typeof route === 'function' ? route(attrs) : route,
@@ -88,18 +89,18 @@ function instance(primus: Client<AnyRoute>, options: Loose): m.Component<object>
       output,
     };
     const key = keyOf(next);
-    if (key === asked) return false;
-    asked = key;
-    // A copy, because the options' own data serves every instance. A NaN from a bad URL becomes text for the route to refuse.
+    if (key === callKey) return false;
+    callKey = key;
+    // `before` gets a copy, since all instances share the options' data. A NaN becomes text, which the route refuses.
     const own = JSON.parse(replyJson(next.data) as string);
-    question = { ...next, data: options.before?.(own, attrs) ?? own };
+    call = { ...next, data: options.before?.(own, attrs) ?? own };
     value = shown = error = undefined;
     overlay = new Overlay();
     return true;
   }
 
   function accepts(record: Row): boolean {
-    const { filter, after } = question.data as Row;
+    const { filter, after } = call.data as Row;
     return options.accepts?.(record as never, attrs) ?? !(after || Object.keys(filter ?? {}).length);
   }
 
@@ -112,7 +113,7 @@ function instance(primus: Client<AnyRoute>, options: Loose): m.Component<object>
   function fail(failure: RequestError): void {
     error = failure;
     // After a fault the client tries again, and the last value stays up. After a refusal it must not.
-    if (failure.status < 500 && failure.code !== 'rate_limited') value = undefined;
+    if (!isTemporary(failure)) value = undefined;
   }
 
   function watch(): void {
@@ -129,7 +130,7 @@ function instance(primus: Client<AnyRoute>, options: Loose): m.Component<object>
       fail(failure);
     };
     previous?.();
-    stop = primus.watch(question.route, question.data, listener, { output, onError, recover: true });
+    stop = primus.watch(call.route, call.data, listener, { output, onError, recover: true });
   }
 
   function start(): void {
@@ -145,23 +146,24 @@ function instance(primus: Client<AnyRoute>, options: Loose): m.Component<object>
 
   function onWrite(write: Write): void {
     overlay.note(write, value);
-    // A patch does not say which writes it includes, and a write that changes nothing here causes none.
+    // The watch restarts to get a value that is sure to include this write. A patch would not say whether it does, and
+    // a write that changes nothing here causes no patch.
     if (write.state === 'done' || write.state === 'unknown') watch();
     if (value !== undefined) show(value);
     redraw();
   }
 
   return {
-    // A renderer on the server passes `waitFor`, and never calls `oncreate`: so there a cell only asks once.
+    // A renderer on the server passes `waitFor`, and never calls `oncreate`: so there a cell makes one request.
     oninit(vnode, waitFor?: (work: PromiseLike<unknown>) => void) {
-      ask(vnode.attrs);
-      if (waitFor) return waitFor(primus.request(question.route, question.data, { output }).then(show, fail));
-      const answer = inHand(primus)?.get(keyOf(question));
-      if (answer && 'error' in answer) fail(errorFrom(answer.status, answer.error));
-      else if (answer) show(answer.value);
+      update(vnode.attrs);
+      if (waitFor) return waitFor(primus.request(call.route, call.data, { output }).then(show, fail));
+      const preloaded = preloadedOn(primus)?.get(keyOf(call));
+      if (preloaded && 'error' in preloaded) fail(errorFrom(preloaded.status, preloaded.error));
+      else if (preloaded) show(preloaded.value);
     },
     oncreate() {
-      inHand(primus)?.delete(keyOf(question));
+      preloadedOn(primus)?.delete(keyOf(call));
       primus.on('user', retry);
       model?.writes.on('write', onWrite);
       start();
@@ -175,7 +177,7 @@ function instance(primus: Client<AnyRoute>, options: Loose): m.Component<object>
       stop = undefined;
     },
     view(vnode) {
-      if (ask(vnode.attrs) && stop) start();
+      if (update(vnode.attrs) && stop) start();
       if (value === undefined) {
         if (!error) return options.loading?.(attrs);
         return options.failure ? options.failure(error, retry, attrs) : error.message;

@@ -8,7 +8,7 @@ import { redraw } from './redraw.ts';
 import { noteStored, startTyping, typingsOf } from './typing.ts';
 import type { Row } from './writes.ts';
 
-/** Between a field as JSON has it and as the model does. Neither is called for null or undefined. */
+/** Converts a field from its JSON to the model's value, and back. Neither is called for null or undefined. */
 export interface Transform<Json = never, Value = unknown> {
   fill(json: Json): Value;
   out?(value: Value): unknown;
@@ -132,7 +132,7 @@ export class Model extends Emitter<ModelEvents> {
       let typing = typingsOf(this).get(field);
       const held = this.textOf(field);
       const isAsTyped = held === this.#typed.get(field)?.json;
-      // A value that the program has assigned ends the typing before it.
+      // If the program has assigned the field since the last key, this key starts a new typing.
       const goesOn = typing && (isAsTyped || held === typing.before || typing.entries.includes(held));
       if (!goesOn && (used === 'number' || used === 'date')) {
         // What the user typed and left earlier counts even if it is not saved yet, unless it has been refused.
@@ -140,7 +140,7 @@ export class Model extends Emitter<ModelEvents> {
         typing = startTyping(this, field, input, isGood ? held : this.expected(field));
       }
       if (!mistake) this.#set(field, used === 'date' ? this.#filled(field, entered) : entered);
-      // A field that had no value needs a null to clear what has been saved since.
+      // If the field was empty before the typing, only a null clears an entry that has been saved meanwhile.
       else this.restore(field, typing?.before ?? (this.expected(field) && 'null'));
       const json = this.textOf(field);
       if (typing) typing.isMistake = !!mistake;
@@ -175,12 +175,12 @@ export class Model extends Emitter<ModelEvents> {
     return this.#saved.get(field);
   }
 
-  /** What a field is when it is not dirty. */
+  /** The JSON that a field has when it is not dirty. */
   protected expected(field: string): FieldJson {
     return this.saved(field);
   }
 
-  /** Records the server's value of a field, and shows it unless the field is dirty. `isOwn`: it answers a save. */
+  /** Records the server's value of a field, and shows it unless the field is dirty. `isOwn` marks the reply to a save. */
   protected accept(
     field: string,
     json: unknown,
@@ -223,21 +223,21 @@ export class Model extends Emitter<ModelEvents> {
     return undefined;
   }
 
-  /** Makes assignments to a field heard. False for the name of a method or of `__proto__`, which data must not replace. */
+  /** Makes assignments to a field emit `change`. Returns false for a method or `__proto__`, which data must not replace. */
   #track(field: string): boolean {
     if (this.#values.has(field)) return true;
     if (field in this && !Object.hasOwn(this, field)) return false;
     this.#values.set(field, (this as Row)[field]);
     Object.defineProperty(this, field, {
       enumerable: true,
-      get: () => this.#adopted(field),
+      get: () => this.#readAndAdopt(field),
       set: (value) => this.#set(field, value),
     });
     return true;
   }
 
-  /** Done on reading, so that it covers a model that was pushed onto a list. */
-  #adopted(field: string): unknown {
+  /** Reads a field, and has the models in it report their changes here. Doing so on each read covers `list.push(model)`. */
+  #readAndAdopt(field: string): unknown {
     const read = (): unknown[] => [this.#values.get(field)].flat();
     const value = this.#values.get(field);
     for (const child of read()) {
@@ -256,7 +256,7 @@ export class Model extends Emitter<ModelEvents> {
     if (Object.is(previous, value)) return;
     if (previous != null) this.#samples.set(field, previous);
     this.#values.set(field, value);
-    this.#adopted(field);
+    this.#readAndAdopt(field);
     this.#changed({ field, value, previous });
     redraw();
   }

@@ -1,4 +1,4 @@
-import { isStandIn, type Row, type Write } from './writes.ts';
+import { isTempId, type Row, type Write } from './writes.ts';
 
 /** The records of a list, which is an array or a resource's `{ items, next }`. */
 export function itemsOf(value: unknown): Row[] | undefined {
@@ -13,7 +13,7 @@ export function itemsOf(value: unknown): Row[] | undefined {
  *
  * Only the reply to a create says which record is the new one, and the watch may bring the record first. Comparing
  * fields would be a guess, since the server may alter them. So until the reply, records that are new to the list are
- * held back and the stand-in shows. The price is that others' new records wait for that reply too.
+ * held back and the pending record shows. The price is that others' new records wait for that reply too.
  */
 export class Overlay {
   /** For a create, the ids that cannot be its record; undefined if the list came later, and may already have it. */
@@ -29,7 +29,7 @@ export class Overlay {
     for (const others of this.#writes.values()) others?.add(write.target.id);
   }
 
-  /** Call on starting a watch. Its first value includes every write that is over by now: call the result then. */
+  /** Call this as a watch starts, and the result at its first value, which includes every write that has ended by now. */
   checkpoint(): () => void {
     const over = [...this.#writes.keys()].filter((write) => write.state !== 'open');
     return () => {
@@ -44,7 +44,7 @@ export class Overlay {
     const added: Row[] = [];
     for (const [{ kind, target, fields }, others] of this.#writes) {
       if (kind !== 'create' || !list || !accepts(fields)) continue;
-      if (isStandIn(target.id)) {
+      if (isTempId(target.id)) {
         if (!others) continue;
         items = items.filter((item) => others.has(item._id));
       }

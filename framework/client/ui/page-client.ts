@@ -1,3 +1,4 @@
+import Q from 'q';
 import type { RouteType } from '../../protocol/route-types.ts';
 import { type Client, type ConnectOptions, connect } from '../client.ts';
 import type { RequestOptions } from '../requests.ts';
@@ -6,7 +7,7 @@ import { requireScope, scope } from './scope.ts';
 
 /**
  * The client for modules that run on both sides. In a browser it is `connect()`. On the server it has no socket: its
- * `user` is that of the render that asks, `request` runs a read as that user, and watches and events are silent.
+ * `user` is that of the present render, `request` runs a read as that user, and watches and events are silent.
  *
  * ```ts
  * export const primus = pageClient();
@@ -20,9 +21,9 @@ export function pageClient<Routes extends RouteType = AppRoutes>(options?: Conne
       return scope()?.render?.user ?? null;
     },
     state: 'connecting',
-    ready: Promise.resolve(),
+    ready: Q(),
     request: (route: string, data?: unknown, { output }: RequestOptions = {}) =>
-      requireScope().render?.ask({ route, data, output }),
+      requireScope().render?.request({ route, data, output }),
     watch: () => itself,
     presence: () => [],
     on: itself,

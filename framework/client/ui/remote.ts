@@ -5,9 +5,9 @@ import type { AnyRoute, Input, Reply } from '../typed.ts';
 import { type FieldJson, parse } from './field-json.ts';
 import { Model, type Transform } from './model.ts';
 import { redraw } from './redraw.ts';
-import { rollBacksIn, rollBackWithCare } from './roll-back.ts';
+import { RollBacks } from './roll-back.ts';
 import { typingsOf } from './typing.ts';
-import { isStandIn, type Row, type Write, Writes } from './writes.ts';
+import { isTempId, type Row, type Write, Writes } from './writes.ts';
 
 export interface RemoteOptions<Writable = string, Converted = object> {
   /** The fields that are sent. */
@@ -26,6 +26,15 @@ interface Routing extends RemoteOptions {
 /** The fields of one request, as they were sent. */
 type Edit = Map<string, FieldJson>;
 
+/** A create, update or delete that is under way. */
+interface Save {
+  write: Write;
+  edit: Edit;
+  /** The request's data. */
+  data: Row;
+  rollBacks: RollBacks;
+}
+
 /** A model that is bound to routes. `remote` makes the class. */
 export class RemoteModel<Changes = Row> extends Model {
   readonly #routing: Routing;
@@ -38,7 +47,6 @@ export class RemoteModel<Changes = Row> extends Model {
   #creation: Promise<this> | undefined;
   #last: Promise<unknown> | undefined;
   #version: unknown;
-  #open = 0;
 
   constructor(routing: Routing) {
     super();
@@ -50,7 +58,7 @@ export class RemoteModel<Changes = Row> extends Model {
   }
 
   get isSaving(): boolean {
-    return this.#open > 0;
+    return this.#edits.length > 0;
   }
 
   /** The dirty fields that someone else has changed meanwhile. */
@@ -84,7 +92,7 @@ export class RemoteModel<Changes = Row> extends Model {
     if (!this.#creation) {
       const problem = this.#unsendable(this.#routing.writable);
       if (problem) return refuse(problem);
-      this.#target = { id: this.#routing.writes.standIn() };
+      this.#target = { id: this.#routing.writes.tempId() };
       this.#creation = this.#write('create', this.#routing.writable);
     }
     return this.#creation;
@@ -109,7 +117,7 @@ export class RemoteModel<Changes = Row> extends Model {
     Object.assign(this, changes);
     const inDoubt = [...typingsOf(this)].filter(([, each]) => each.isMistake && each.isInDoubt).map(([field]) => field);
     const fields = [...new Set([...this.dirty, ...inDoubt])].filter((field) => writable.includes(field));
-    if (fields.length === 0) return Promise.resolve(this.#open ? this.#last : undefined).then(() => this);
+    if (fields.length === 0) return Promise.resolve(this.#edits.length > 0 ? this.#last : undefined).then(() => this);
     return this.#write('update', fields, (field) => {
       if (given.includes(field)) this.restore(field, typed.has(field) ? typed.get(field) : this.expected(field));
     });
@@ -127,7 +135,7 @@ export class RemoteModel<Changes = Row> extends Model {
 
   protected override accept(field: string, json: unknown): void {
     const text = JSON.stringify(json);
-    // A cell hands back the model's own open edits, which are not yet the server's word.
+    // A cell's value includes this model's own unconfirmed edits, which must not be taken for saved.
     if ([...this.#edits, this.#doubted].some((edit) => edit.has(field) && edit.get(field) === text)) return;
     this.#doubted.delete(field);
     const before = this.saved(field);
@@ -149,90 +157,89 @@ export class RemoteModel<Changes = Row> extends Model {
     return undefined;
   }
 
+  /** Sends a write. Cells show it at once. `undo` is called for each field that a failure leaves as it was sent. */
   #write(kind: Write['kind'], fields: readonly string[], undo?: (field: string) => void): Promise<this> {
-    const { primus, prefix, versioned, writes } = this.#routing;
+    const { versioned, writes } = this.#routing;
     const edit: Edit = new Map(fields.map((field) => [field, this.textOf(field)]));
     // JSON has no undefined, so an update clears a field with null.
     const blank = kind === 'update' ? null : undefined;
     const data: Row = Object.fromEntries([...edit].map(([field, text]) => [field, text ? parse(text) : blank]));
     this.#target ??= { id: String((this as Row)._id) };
-    const target = this.#target;
-    const write: Write = { kind, target, fields: kind === 'create' ? this.out() : { ...data }, state: 'open' };
-    const typings = new Map([...typingsOf(this)].filter(([field]) => edit.has(field)));
-    const rollBacks = rollBacksIn(edit, typings);
-
-    const send = async (): Promise<unknown> => {
-      if (kind === 'create') return primus.request(`${prefix}/create`, data);
-      if (isStandIn(target.id)) return refuse('This record has not been created.');
-      if (versioned && kind === 'update') {
-        const stale = fields.find((field) => this.#conflicts.has(field));
-        data.__v = (stale ? this.#conflicts.get(stale) : this.#version) ?? 0;
-      }
-      const path = `${prefix}/${kind}/${encodeURIComponent(target.id)}`;
-      const isOutOfTouch = rollBacks.some(([, { isInDoubt }]) => isInDoubt || primus.state !== 'online');
-      const request = (sent: Row) => primus.request(path, sent);
-      return isOutOfTouch && !versioned ? rollBackWithCare(rollBacks, data, request) : request(data);
-    };
-    /** Ends the edit, and gives the fields that the user has not touched since. */
-    const close = (): string[] => {
-      const untouched = fields.filter((field) => this.textOf(field) === this.expected(field));
-      this.#edits.splice(this.#edits.indexOf(edit), 1);
-      this.#open--;
-      if (kind === 'create') this.#creation = undefined;
-      redraw();
-      return untouched;
-    };
-    const done = (reply: unknown): this => {
-      const untouched = close();
-      const entered = [...typings]
-        .filter(
-          ([field, { entries }]) => entries.includes(edit.get(field)) && !rollBacks.some(([name]) => name === field),
-        )
-        .map(([field]) => field);
-      if (kind !== 'delete') this.#confirm({ ...data, ...(reply as Row) }, fields, untouched, entered);
-      for (const typing of typings.values()) typing.isInDoubt = false;
-      const record = this.out();
-      if (kind === 'create') [target.id, write.fields] = [String(record._id), { ...write.fields, ...(reply as Row) }];
-      else for (const field of fields) write.fields[field] = parse(this.saved(field));
-      writes.report(write, 'done');
-      return this;
-    };
-    const failed = (error: RequestError): never => {
-      for (const field of close()) if (!this.#edits.some((later) => later.has(field))) undo?.(field);
-      const mayHaveRun = error.code === 'outcome_unknown' || error.code === 'timeout';
-      for (const field of this.dirty) if (mayHaveRun && edit.has(field)) this.#doubted.set(field, edit.get(field));
-      for (const [field, typing] of typingsOf(this)) {
-        if ((mayHaveRun || typing.isMistake) && edit.has(field)) typing.isInDoubt = true;
-        if (error.fields?.[field] && typing.before === edit.get(field)) typing.before = this.saved(field);
-      }
-      // Or an edit that waits behind this one would go out with the newer version, and overwrite unseen.
-      if (versioned && error.code === 'conflict') for (const field of fields) this.#conflicts.set(field, data.__v);
-      writes.report(write, mayHaveRun ? 'unknown' : 'refused');
-      throw error;
-    };
+    const shown = kind === 'create' ? this.out() : { ...data };
+    const write: Write = { kind, target: this.#target, fields: shown, state: 'open' };
+    const save: Save = { write, edit, data, rollBacks: new RollBacks(this, edit) };
 
     // The server keeps a client's writes in order. One waits here only for the id or the version in an earlier reply.
-    const earlier = this.#open > 0 && (versioned || isStandIn(target.id)) ? this.#last : undefined;
+    const earlier = this.#edits.length > 0 && (versioned || isTempId(write.target.id)) ? this.#last : undefined;
+    const send = (): Promise<unknown> => this.#send(save);
     this.#edits.push(edit);
-    this.#open++;
-    const outcome = (earlier ? earlier.then(send, send) : send()).then(done, failed);
+    const outcome = (earlier ? earlier.then(send, send) : send()).then(
+      (reply) => this.#succeeded(save, reply as Row),
+      (error) => this.#failed(save, error, undo),
+    );
     this.#last = outcome;
     writes.report(write, 'open');
     return outcome;
   }
 
-  /** `entered`: the fields that were sent with an entry of a typing that is still going on. */
-  #confirm(record: Row, sent: readonly string[], untouched: readonly string[], entered: readonly string[]): void {
+  async #send({ write: { kind, target }, edit, data, rollBacks }: Save): Promise<unknown> {
+    const { primus, prefix, versioned } = this.#routing;
+    if (kind === 'create') return primus.request(`${prefix}/create`, data);
+    if (isTempId(target.id)) return refuse('This record has not been created.');
+    if (versioned && kind === 'update') {
+      const stale = [...edit.keys()].find((field) => this.#conflicts.has(field));
+      data.__v = (stale ? this.#conflicts.get(stale) : this.#version) ?? 0;
+    }
+    const request = (sent: Row) => primus.request(`${prefix}/${kind}/${encodeURIComponent(target.id)}`, sent);
+    return versioned ? request(data) : rollBacks.send(data, primus.state === 'online', request);
+  }
+
+  #succeeded(save: Save, reply: Row): this {
+    const { write, edit, data, rollBacks } = save;
+    const untouched = this.#close(save);
+    const entered = rollBacks.succeeded();
+    if (write.kind !== 'delete') this.#confirm({ ...data, ...reply }, edit, untouched, entered);
+    if (write.kind === 'create') {
+      write.target.id = String(this.out()._id);
+      write.fields = { ...write.fields, ...reply };
+    } else {
+      for (const field of edit.keys()) write.fields[field] = parse(this.saved(field));
+    }
+    this.#routing.writes.report(write, 'done');
+    return this;
+  }
+
+  #failed(save: Save, error: RequestError, undo?: (field: string) => void): never {
+    const { write, edit, data, rollBacks } = save;
+    for (const field of this.#close(save)) if (!this.#edits.some((later) => later.has(field))) undo?.(field);
+    const mayHaveRun = error.code === 'outcome_unknown' || error.code === 'timeout';
+    for (const field of this.dirty) if (mayHaveRun && edit.has(field)) this.#doubted.set(field, edit.get(field));
+    rollBacks.failed(error, mayHaveRun, (field) => this.saved(field));
+    // Otherwise an edit that waits behind this one would go out with the newer version, and overwrite the other change.
+    if (this.#routing.versioned && error.code === 'conflict') {
+      for (const field of edit.keys()) this.#conflicts.set(field, data.__v);
+    }
+    this.#routing.writes.report(write, mayHaveRun ? 'unknown' : 'refused');
+    throw error;
+  }
+
+  /** Ends a save, and returns those of its fields that the user has not changed since. */
+  #close({ write, edit }: Save): string[] {
+    const untouched = [...edit.keys()].filter((field) => this.textOf(field) === this.expected(field));
+    this.#edits.splice(this.#edits.indexOf(edit), 1);
+    if (write.kind === 'create') this.#creation = undefined;
+    redraw();
+    return untouched;
+  }
+
+  /** Takes in the record that a save replied with. `entered` has the fields that the user is still typing in. */
+  #confirm(record: Row, sent: Edit, untouched: readonly string[], entered: readonly string[]): void {
     // A reply that was replayed after a reconnection may be older than what a watch has brought since.
     const isOld = Number(record.__v) < Number(this.#version);
     for (const [field, json] of Object.entries(record)) {
-      if (sent.includes(field)) {
-        super.accept(
-          field,
-          isOld ? parse(this.saved(field)) : json,
-          !untouched.includes(field),
-          entered.includes(field),
-        );
+      if (sent.has(field)) {
+        const stored = isOld ? parse(this.saved(field)) : json;
+        super.accept(field, stored, !untouched.includes(field), entered.includes(field));
         this.#conflicts.delete(field);
         this.#doubted.delete(field);
       } else if (!isOld) this.accept(field, json);

@@ -1,11 +1,11 @@
-/** The browser's side of pages: taking over from the server, and going from page to page. */
+/** The browser's side of pages: hydrating what the server rendered, and going from page to page. */
 import m from 'mithril';
 import { carryOver } from './carry-over.ts';
 import { chunk } from './chunk.ts';
+import { unlock } from './mithril-internals.ts';
 import { preload } from './preload.ts';
-import { HANDOVER_ID, type Handover, type NavigateOptions, type Scope, slot } from './scope.ts';
+import { HYDRATION_ID, type HydrationData, type NavigateOptions, type Scope, slot } from './scope.ts';
 import { findPage, type Loaded, loadPage, OUTLET, pageView, queryOf, type Site, titleOf } from './site.ts';
-import { unlock } from './unlock.ts';
 
 /** A history entry's state. */
 interface Entry {
@@ -16,7 +16,7 @@ interface Entry {
 const embedded = <Value>(id: string): Value => JSON.parse(document.getElementById(id)?.textContent ?? 'null');
 
 /**
- * Takes over the page that the server rendered into `#app`. On any other page, such as a plain view, it does nothing.
+ * Hydrates the page that the server rendered into `#app`. On any other page, such as a plain view, it does nothing.
  *
  * ```ts
  * startPages(site);
@@ -24,12 +24,12 @@ const embedded = <Value>(id: string): Value => JSON.parse(document.getElementByI
  */
 export async function startPages(site: Site): Promise<void> {
   const root = document.getElementById('app');
-  const handover = embedded<Handover | null>(HANDOVER_ID);
-  if (!root || !handover) return;
+  const hydration = embedded<HydrationData | null>(HYDRATION_ID);
+  if (!root || !hydration) return;
   const { primus } = site;
   const base = document.querySelector<HTMLMetaElement>('meta[name=sparkgap-base]')?.content ?? '';
   const pathOf = ({ pathname }: { pathname: string }): string => pathname.slice(base.length) || '/';
-  const now = { base, locale: handover.locale, settings: embedded('public-settings') ?? {}, go } as Scope;
+  const now = { base, locale: hydration.locale, settings: embedded('public-settings') ?? {}, go } as Scope;
   const scrolls = new Map<number, number>();
   let entry: Entry;
   let loaded: Loaded | undefined;
@@ -39,14 +39,14 @@ export async function startPages(site: Site): Promise<void> {
   let wasOpen = false;
   let visits = 0;
   /** Scrolls to where the new page belongs. True once it could, which may take until its cells have loaded. */
-  let settle: (() => boolean) | undefined;
+  let restoreScroll: (() => boolean) | undefined;
   let wantsFocus = false;
 
   function go(url: string, { replace, props }: NavigateOptions): void {
     const target = new URL(url, location.href);
     if (!findPage(site.pages, pathOf(target))) return location[replace ? 'replace' : 'assign'](url);
     const state: Entry = { id: Math.random(), props };
-    // Before the import, so that a reload for a chunk that is gone opens the page that was asked for.
+    // The URL changes before the import. If a deploy has removed the chunk, the reload then opens the new page.
     history[replace || target.href === location.href ? 'replaceState' : 'pushState'](state, '', url);
     visit();
   }
@@ -78,7 +78,7 @@ export async function startPages(site: Site): Promise<void> {
     if (!(await open())) return;
     const top = scrolls.get(entry.id);
     const anchor = location.hash.slice(1);
-    settle = () => {
+    restoreScroll = () => {
       const target = top === undefined && anchor && document.getElementById(anchor);
       if (target) target.scrollIntoView();
       // A page whose query alone has changed stays where it is.
@@ -113,7 +113,7 @@ export async function startPages(site: Site): Promise<void> {
       heading.focus({ preventScroll: true });
     }
     wantsFocus = false;
-    if (settle?.()) settle = undefined;
+    if (restoreScroll?.()) restoreScroll = undefined;
   }
 
   function removePage({ dom }: m.VnodeDOM): void {
@@ -126,18 +126,18 @@ export async function startPages(site: Site): Promise<void> {
   }
 
   // The page and the socket are signed in by the same cookie, so the page's user stands until the socket has answered.
-  if (primus.state !== 'online') primus.user = handover.user;
+  if (primus.state !== 'online') primus.user = hydration.user;
   primus.on('user', () => m.redraw());
   primus.on('state', () => m.redraw());
 
   // Without its texts not even the error page can be drawn, so then this rejects and the server's markup stays.
   await Promise.all([open(), chunk(Promise.resolve(site.translations?.load(now.locale)))]);
-  failure ??= handover.failure;
+  failure ??= hydration.failure;
   wantsFocus = false;
   slot.sparkgapPage = { getStore: () => now };
 
-  const restore = carryOver(root);
-  preload(primus, handover.answers);
+  const restoreInput = carryOver(root);
+  preload(primus, hydration.answers);
   m.mount(root, {
     view() {
       now.title = undefined;
@@ -147,12 +147,12 @@ export async function startPages(site: Site): Promise<void> {
       );
     },
   });
-  // What no cell has taken by now would be stale by the time one does.
+  // A preloaded value that no cell has used in the first draw would be stale by the time a later cell used it.
   preload(primus, []);
-  restore();
+  restoreInput();
 
   addEventListener('popstate', visit);
   for (const type of ['wheel', 'touchmove', 'keydown', 'pointerdown']) {
-    addEventListener(type, () => (settle = undefined), { passive: true });
+    addEventListener(type, () => (restoreScroll = undefined), { passive: true });
   }
 }

@@ -1,3 +1,4 @@
+import type Q from 'q';
 import type { RouteCall } from '../../protocol/messages.ts';
 import type { ClientUser } from '../client.ts';
 import type { Preloaded } from './preload.ts';
@@ -36,14 +37,14 @@ export interface Scope extends CurrentPage {
   /** Only on the server. */
   render?: {
     user: ClientUser | null;
-    ask(question: RouteCall): Promise<unknown>;
+    request(call: RouteCall): Q.Promise<unknown>;
     /** The state of each store, for this render alone. */
     states: Map<object, unknown>;
   };
 }
 
-/** What the server embeds in a page for the browser to take over with. */
-export interface Handover {
+/** What the server embeds in a page for the browser to hydrate it with. */
+export interface HydrationData {
   locale: string;
   user: ClientUser | null;
   answers: Preloaded[];
@@ -51,7 +52,7 @@ export interface Handover {
   failure?: string;
 }
 
-export const HANDOVER_ID = 'sparkgap-page';
+export const HYDRATION_ID = 'sparkgap-page';
 
 /**
  * Views are plain functions of shared modules, so which page they draw has to be ambient. A browser puts its one page

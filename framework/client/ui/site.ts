@@ -42,7 +42,7 @@ export interface Site {
   notFound: m.ComponentTypes;
   /** For a page that throws or does not load. It is not lazy, since it must show when nothing can be fetched. */
   error: m.ComponentTypes<{ message: string }>;
-  /** Stands in for a `signedIn` page until there is a user. */
+  /** Shown in place of a `signedIn` page until there is a user. */
   signIn?: PageLoader;
   /** From `translations()`. */
   translations?: { locales: readonly string[]; load(locale: string): Promise<void> };
@@ -97,7 +97,7 @@ export async function loadPage(site: Site, found: Found | undefined): Promise<Lo
   return { page: page.default, signIn: signIn?.default } as Loaded;
 }
 
-/** `wasOpen` keeps a page mounted, though hidden, once its user is gone: so a draft outlives its login. */
+/** If the user is signed out while a page is open (`wasOpen`), it stays mounted but hidden, which keeps what was typed. */
 export function pageView({ page, signIn }: Loaded, now: Scope, hasUser: boolean, wasOpen = false): m.Children {
   const attrs = { params: now.params, query: now.query, props: now.props };
   if (!signIn) return m(page, attrs);

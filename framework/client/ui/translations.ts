@@ -77,7 +77,7 @@ export function translations<Texts>(loaders: Record<string, () => Promise<object
     const page = requireScope();
     wanted = locale;
     if (locales.includes(locale)) {
-      // Before the import, so that the choice outlives a reload for a chunk that is gone.
+      // The cookie is set before the import. If a deploy has removed the chunk, the reload then keeps the choice.
       // biome-ignore lint/suspicious/noDocumentCookie: the Cookie Store API needs https
       document.cookie = `${LOCALE_COOKIE}=${locale}; Path=${page.base || '/'}; Max-Age=31536000; SameSite=Lax`;
       await chunk(load(locale));

@@ -43,7 +43,7 @@ export function startTyping(model: object, field: string, control: HTMLInputElem
   return typing;
 }
 
-/** Notes that the server now holds `text`. True unless that came from this typing. */
+/** Notes that the server now holds `text`. Returns true if someone else stored that, and false if this typing did. */
 export function noteStored(typing: Typing, text: FieldJson, isOwn: boolean): boolean {
   const index = typing.entries.indexOf(text);
   // Saves land in order, so an earlier entry that shows up after this one is someone else's.

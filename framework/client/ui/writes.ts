@@ -5,33 +5,38 @@ export type Row = Record<string, unknown>;
 /** A create, update or delete, as cells show it until their watches do. */
 export interface Write {
   readonly kind: 'create' | 'update' | 'delete';
-  /** Shared by the writes of one model, so that all follow when a stand-in id gives way to the real one. */
+  /** Shared by the writes of one model, so that all follow when a temporary id gives way to the real one. */
   readonly target: { id: string };
   fields: Row;
   /** `unknown`: no reply will come, and it may have run. */
   state: 'open' | 'done' | 'refused' | 'unknown';
 }
 
-const STAND_IN = 'pending:';
+const TEMP_ID_PREFIX = 'pending:';
 
-export const isStandIn = (id: unknown): boolean => String(id).startsWith(STAND_IN);
+export const isTempId = (id: unknown): boolean => String(id).startsWith(TEMP_ID_PREFIX);
 
 /**
- * Whether a record in a cell's list is still being created. Its `_id` is a stand-in: good as a key, but not in a link.
+ * Whether a record in a cell's list is still being created. Its `_id` is temporary: good as a key, but not in a link.
  *
  * ```ts
  * m('li', { key: note._id, class: isPending(note) ? 'faint' : '' }, note.title);
  * ```
  */
-export const isPending = (record: { _id?: unknown }): boolean => isStandIn(record._id);
+export const isPending = (record: { _id?: unknown }): boolean => isTempId(record._id);
 
 /** The unanswered writes of one model class and its subclasses. */
 export class Writes extends Emitter<{ write: Write }> {
   readonly open = new Set<Write>();
   #count = 0;
 
+  tempId(): string {
+    return TEMP_ID_PREFIX + ++this.#count;
+  }
+
+  /** @deprecated Use `tempId`. */
   standIn(): string {
-    return STAND_IN + ++this.#count;
+    return this.tempId();
   }
 
   report(write: Write, state: Write['state']): void {

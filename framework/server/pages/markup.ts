@@ -2,7 +2,7 @@
 import type m from 'mithril';
 import render from 'mithril-node-render';
 
-// The renderer escapes <, > and " in text and in values, so these see only its own tags and attributes.
+// The renderer escapes <, > and " in text and in values, so these patterns match only real tags and attributes.
 const TAG = /<([a-z][^\s>]*)((?: [^\s=>]+(?:="[^"]*")?)+)>/g;
 const ATTRIBUTE = / ([^\s=>]+)(?:="([^"]*)")?/g;
 const FORM = /<form( [^>]*)?>(.*?)<\/form>/gs;
@@ -13,28 +13,30 @@ const PASSWORD = /<input(?=[^>]* type="password")/g;
  * Content-Security-Policy refuses `style`, and a textarea's value is its content.
  */
 export async function toMarkup(view: m.Children): Promise<string> {
-  return (await render(view)).replace(FORM, holdBack).replace(TAG, (_tag, tag: string, attributes: string) => {
-    let content = '';
-    const kept = attributes.replace(ATTRIBUTE, (attribute, name: string, value = '') => {
-      if (name === 'key' || name === 'style') return '';
-      if (tag !== 'textarea' || name !== 'value') return attribute;
-      // A parser drops one line break after the tag.
-      content = `\n${value}`;
-      return '';
+  return (await render(view))
+    .replace(FORM, withoutEarlySubmit)
+    .replace(TAG, (_tag, tag: string, attributes: string) => {
+      let content = '';
+      const kept = attributes.replace(ATTRIBUTE, (attribute, name: string, value = '') => {
+        if (name === 'key' || name === 'style') return '';
+        if (tag !== 'textarea' || name !== 'value') return attribute;
+        // A parser drops one line break after the tag.
+        content = `\n${value}`;
+        return '';
+      });
+      return `<${tag}${kept}>${content}`;
     });
-    return `<${tag}${kept}>${content}`;
-  });
 }
 
 /**
- * Until the script has taken over, a browser submits a form by itself: it leaves the page, and what was typed is gone.
+ * Until the page is hydrated, a browser submits a form by itself: it leaves the page, and what was typed is gone.
  * With the method "dialog" it does nothing. Only a form that says where or how to go, and that would not put a password
  * in the URL, is left to work without the script.
  */
-function holdBack(form: string, attributes = '', content: string): string {
+function withoutEarlySubmit(form: string, attributes = '', content: string): string {
   const method = / method="([^"]*)"/.exec(attributes)?.[1]?.toLowerCase();
   const hasAction = attributes.includes(' action="');
-  // A browser too old for "dialog" falls back to GET. It leaves out a control whose `form` names none.
+  // A browser too old for "dialog" submits with GET. An empty `form` attribute keeps a password out of that URL.
   const detached = content.replace(PASSWORD, '<input form=""');
   const worksAlone = method === 'post' ? hasAction : (hasAction || method === 'get') && detached === content;
   return worksAlone ? form : `<form method="dialog"${attributes.replace(/ method="[^"]*"/, '')}>${detached}</form>`;

@@ -63,9 +63,18 @@ function wantsPage(request: Request): boolean {
   return !extname(request.path) || Boolean(request.headers.accept?.includes('text/html'));
 }
 
+const PATTERN = /^(\/([^/:{}*?#]*|:\w+))*(\/:\w+\.\.\.)?$/;
+
 function check({ pages, signIn }: Site): void {
   for (const [pattern, entry] of Object.entries(pages)) {
-    if (!/^(\/([^/:{}*?#]*|:\w+))*(\/:\w+\.\.\.)?$/.test(pattern) || !pattern) {
+    // Routes write a param as {id}, so that is the likeliest mistake.
+    const mended = pattern.replace(/\{(\w+)(\*?)\}/g, (_param, name, rest) => `:${name}${rest && '...'}`);
+    if (!PATTERN.test(pattern) && PATTERN.test(mended)) {
+      throw new SetupError(
+        `The page "${pattern}" needs a pattern in Mithril's form, not a route's. Write "${mended}".`,
+      );
+    }
+    if (!PATTERN.test(pattern) || !pattern) {
       throw new SetupError(
         `The page "${pattern}" needs a pattern such as "/notes", "/notes/:id" or "/files/:path...".`,
       );

@@ -9,26 +9,10 @@ import { errorFromThrown, errorOutcome } from '../../router/errors.ts';
 import type { Outcome } from '../../router/outcome.ts';
 import { checkOutput } from '../../router/output.ts';
 
-/**
- * What a render's `request` returns. Q runs all its callbacks from one queue, where they would lose track of which
- * render they belong to, so this is a native promise. Like Q's, it does not end the process if nobody hears it reject.
- */
-class Answer<Value> extends Promise<Value> {
-  // biome-ignore lint/suspicious/noThenProperty: it is a promise
-  override then<Done = Value, Failed = never>(
-    done?: ((value: Value) => Done | PromiseLike<Done>) | null,
-    failed?: ((error: unknown) => Failed | PromiseLike<Failed>) | null,
-  ): Promise<Done | Failed> {
-    const next = super.then(done, failed);
-    Promise.prototype.then.call(next, undefined, () => undefined);
-    return next;
-  }
-}
-
 /** The reads of one render. Each runs once, through the router and its guards, and is kept for the browser. */
 export class Reads {
-  readonly answers: Preloaded[] = [];
-  readonly #asked = new Map<string, Promise<Outcome>>();
+  readonly preloaded: Preloaded[] = [];
+  readonly #outcomes = new Map<string, Promise<Outcome>>();
   readonly #runtime: Runtime;
   readonly #caller: Caller;
   readonly #signal: AbortSignal;
@@ -39,37 +23,37 @@ export class Reads {
     this.#signal = signal;
   }
 
-  ask(question: RouteCall): Promise<unknown> {
-    const key = keyOf(question);
-    const outcome = this.#asked.get(key) ?? this.#keep(question);
-    this.#asked.set(key, outcome);
-    return Answer.resolve(outcome).then(({ status, failed, json = 'null' }) => {
+  request(call: RouteCall): Promise<unknown> {
+    const key = keyOf(call);
+    const outcome = this.#outcomes.get(key) ?? this.#runAndRecord(call);
+    this.#outcomes.set(key, outcome);
+    return outcome.then(({ status, failed, json = 'null' }) => {
       if (failed) throw errorFrom(status, JSON.parse(json));
       return JSON.parse(json);
     });
   }
 
-  async #keep(given: RouteCall): Promise<Outcome> {
-    // As a socket would deliver it, and in two copies, since a chain may change its own.
+  async #runAndRecord(given: RouteCall): Promise<Outcome> {
+    // The route gets the call through JSON, as from a socket. It may change its copy, so the browser's is parsed anew.
     const text = requestJson(given) as string;
     const outcome = await this.#run(JSON.parse(text));
     const { status, failed, json = 'null' } = outcome;
     const result = failed ? { status, error: JSON.parse(json) } : { value: JSON.parse(json) };
-    this.answers.push({ ...JSON.parse(text), ...result });
+    this.preloaded.push({ ...JSON.parse(text), ...result });
     return outcome;
   }
 
-  async #run(question: RouteCall): Promise<Outcome> {
+  async #run(call: RouteCall): Promise<Outcome> {
     const runtime = this.#runtime;
     try {
-      const fault = inspect(question.data, runtime.services.settings.limits.maxDepth) ?? checkOutput(question.output);
+      const fault = inspect(call.data, runtime.services.settings.limits.maxDepth) ?? checkOutput(call.output);
       if (fault) throw fault;
-      const match = runtime.routes.match(question.route);
+      const match = runtime.routes.match(call.route);
       // Any site can make a browser GET a page, so opening one must change nothing.
-      if (!match.route.read) throw new RequestError('not_a_read', `A render cannot call the write ${question.route}`);
-      return await dispatch(runtime, this.#caller, question, match, this.#signal);
+      if (!match.route.read) throw new RequestError('not_a_read', `A render cannot call the write ${call.route}`);
+      return await dispatch(runtime, this.#caller, call, match, this.#signal);
     } catch (error) {
-      return errorOutcome(runtime, errorFromThrown(runtime, error, question.route));
+      return errorOutcome(runtime, errorFromThrown(runtime, error, call.route));
     }
   }
 }

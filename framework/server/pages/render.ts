@@ -1,7 +1,6 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Request } from 'express';
 import m from 'mithril';
-import { HANDOVER_ID, type Handover, type Scope, slot } from '../../client/ui/scope.ts';
+import { HYDRATION_ID, type HydrationData, type Scope, slot } from '../../client/ui/scope.ts';
 import { type Found, loadPage, OUTLET, pageView, queryOf, type Site, titleOf } from '../../client/ui/site.ts';
 import type { Identity, Runtime } from '../../router/caller.ts';
 import { httpCaller } from '../../router/dispatch.ts';
@@ -9,6 +8,7 @@ import { dataBlock } from '../http/data-block.ts';
 import { chooseLocale } from './locale.ts';
 import { toMarkup } from './markup.ts';
 import { Reads } from './reads.ts';
+import { RenderStorage } from './render-storage.ts';
 
 export interface Visit {
   request: Request;
@@ -22,24 +22,10 @@ export interface Rendered {
   status: number;
   title: string;
   locale: string;
-  /** `#app`, and the data that the browser takes over with. */
+  /** `#app`, and the data that the browser hydrates it with. */
   html: string;
   /** Where the page asked to go instead. */
   redirect: string | undefined;
-}
-
-/** On Node 20, following a context slows every promise in the process, so it is on only while a page renders. */
-class RenderStorage extends AsyncLocalStorage<Scope | undefined> {
-  #open = 0;
-
-  async render(scope: Scope, draw: () => Promise<Rendered>): Promise<Rendered> {
-    this.#open++;
-    try {
-      return await this.run(scope, draw);
-    } finally {
-      if (--this.#open === 0) this.disable();
-    }
-  }
 }
 
 /** Renders a page in its layout, or the error page if it throws. It rejects only if that throws too. */
@@ -65,13 +51,12 @@ export async function renderPage(runtime: Runtime, site: Site, visit: Visit): Pr
       go(url) {
         redirect = url;
       },
-      // Controllers run outside the render, so that nothing they start holds on to it.
-      render: { user, states: new Map(), ask: (question) => storage.run(undefined, () => reads.ask(question)) },
+      render: { user, states: new Map(), request: (call) => storage.request(() => reads.request(call)) },
     };
     return storage.render(now, async () => {
       const markup = await toMarkup(m('div#app', m(site.layout, m(OUTLET, view(now)))));
-      const handover: Handover = { locale, user, answers: reads.answers, failure };
-      const html = `${markup}\n${dataBlock(HANDOVER_ID, handover)}`;
+      const hydration: HydrationData = { locale, user, answers: reads.preloaded, failure };
+      const html = `${markup}\n${dataBlock(HYDRATION_ID, hydration)}`;
       return { status: now.status ?? status, title: titleOf(site, now), locale, html, redirect };
     });
   }

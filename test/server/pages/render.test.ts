@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import test from 'ava';
 import m from 'mithril';
+import Q from 'q';
 import { requiresLogin, SetupError } from 'sparkgap';
 import { startApp } from 'sparkgap/testing';
 import { cell, createStore, Link, navigate, pageClient, setStatus, setTitle, translations } from 'sparkgap/ui';
@@ -79,13 +80,15 @@ test('reads pass their guards and run once, and a write does not run', async (t)
     '/twice': view(() => [m(shows('/count')), m(shows('/count'))]),
     '/secret': page(shows('/secret')),
     '/write': page(shows('/write')),
+    '/done': page({ oninit: () => primus.request('/secret').done(), view: () => 'fine' }),
     '/unheard': page({ oninit: () => primus.request('/secret').then(String), view: () => 'fine' }),
   };
   const get = await site(t, pages, { routes });
   t.is((await get('/twice')).body, '11');
   t.like(await get('/secret'), { status: 401, body: 'unauthorized' });
   t.like(await get('/write'), { status: 400, body: 'not_a_read' });
-  t.like(await get('/unheard'), { status: 200, body: 'fine' });
+  for (const path of ['/unheard', '/done']) t.like(await get(path), { status: 200, body: 'fine' });
+  t.deepEqual(Q.getUnhandledReasons(), []);
   t.is(runs, 1);
 });
 
@@ -112,7 +115,8 @@ test('links and redirects carry the prefix, and never lead to another site', asy
 
 test('a table that cannot work is refused at start', async (t) => {
   for (const [pages, message] of [
-    [{ '/a/{id}': view(String) }, /needs a pattern/],
+    [{ '/a/{id}/{rest*}': view(String) }, /needs a pattern.* Write "\/a\/:id\/:rest\.\.\."/],
+    [{ 'a/{id}': view(String) }, /needs a pattern such as/],
     [{ '/a': { view: String } }, /needs a loader/],
     [{ '/a': { load: view(String), signedIn: true } }, /needs a signIn page/],
   ]) {
@@ -171,6 +175,35 @@ test('renders that overlap share no user, locale or store', async (t) => {
     names.map((name, n) => `${name} ${name} ${name} ${locales[n]}`),
   );
   t.deepEqual(store.get('seen'), []);
+});
+
+test("a render's request gives a Q promise, whose callbacks stay with their own render", async (t) => {
+  const names = ['author', 'reader', 'editor'];
+  const everyone = gate();
+  let waiting = 0;
+  let shared;
+  function Page() {
+    const seen = [];
+    const note = () => void seen.push(primus.user?.name);
+    function oninit(_vnode, waitFor) {
+      shared ??= primus.request('/late');
+      const own = primus.request('/late');
+      t.true(Q.isPromise(own));
+      const chains = [own.fin(note), own.get('length').then(note), Q.all([own]).then(note), shared.then(note)];
+      waitFor(Promise.all([...chains, primus.request('/missing').fail(note), primus.ready.fin(note)]));
+      if (++waiting === names.length) everyone.open();
+    }
+    return { oninit, view: () => seen.join() };
+  }
+  const routes = (crossroads, server) => {
+    server.accounts.identifyPage = async ({ headers: { name } }) => ({ user: { name }, expiresAt: Infinity });
+    crossroads.addRoute('/late', async () => (await everyone) ?? 'late', { read: true });
+  };
+  const get = await site(t, { '/': page(Page) }, { routes });
+  t.deepEqual(
+    await Promise.all(names.map(async (name) => (await get('/', { name })).body)),
+    names.map((name) => Array(6).fill(name).join()),
+  );
 });
 
 test('the sample is readable without scripts, and renders for the bearer of a token', async (t) => {

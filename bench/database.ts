@@ -5,7 +5,7 @@ import { mkdtempSync, rmSync, statSync } from 'node:fs';
 import { cpus, loadavg, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import mongoose from 'mongoose';
-import { startServer } from '../framework/data/embedded/server.ts';
+import { serveDatabase } from '../framework/data/embedded/server.ts';
 
 interface Article {
   _id: number;
@@ -35,7 +35,7 @@ const QUERIES: Record<string, (articles: Articles, n: number) => Promise<boolean
 
 /** Each database has a process to itself, so that the heap it reports is its own. */
 async function serve(dataDir: string): Promise<void> {
-  const { url, close } = await startServer({ dataDir });
+  const { url, close } = await serveDatabase({ dataDir });
   process.on('message', () => {
     globalThis.gc?.();
     process.send?.(process.memoryUsage().heapUsed);

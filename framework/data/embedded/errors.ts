@@ -50,15 +50,15 @@ export class DbError extends Error {
   }
 }
 
-/** The answer to everything outside the allow-lists. */
+/** The error for any command, option or operator that the embedded database does not implement. */
 export function unsupported(feature: string, code: keyof typeof CODES = 'CommandNotSupported'): DbError {
   return new DbError(code, `The embedded database does not support ${feature}. Set MONGO_URL to use a MongoDB server.`);
 }
 
 export function asDbError(error: unknown): DbError {
   if (error instanceof DbError) return error;
-  const message: string = error instanceof Error ? error.message : String(error);
-  const full: boolean = /No space left|quota exceeded|File too large/i.test(message);
+  const message = error instanceof Error ? error.message : String(error);
+  const full = /No space left|quota exceeded|File too large/i.test(message);
   return new DbError(full ? 'OutOfDiskSpace' : 'InternalError', `The embedded database failed: ${message}`);
 }
 

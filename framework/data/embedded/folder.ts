@@ -16,14 +16,14 @@ import { join, resolve } from 'node:path';
 import { SetupError } from '../../base/setup-error.ts';
 import { systemCode } from './errors.ts';
 
-const FORMAT: number = 1;
+const FORMAT = 1;
 
 /** Makes the database's folder, or checks the format of an existing one before anything in it is touched. */
 export function prepareFolder(dataDir: string): string {
-  const folder: string = resolve(dataDir, 'db');
+  const folder = resolve(dataDir, 'db');
   mkdirSync(folder, { recursive: true, mode: 0o700 });
-  const path: string = join(folder, 'FORMAT');
-  const format: string = readOrCreate(path, String(FORMAT));
+  const path = join(folder, 'FORMAT');
+  const format = readOrCreate(path, String(FORMAT));
   if (Number(format) > FORMAT) {
     throw new SetupError(
       `The database in ${folder} has format ${format}, and this Sparkgap reads format ${FORMAT}. Upgrade Sparkgap.`,
@@ -36,17 +36,19 @@ export function prepareFolder(dataDir: string): string {
 }
 
 export function readSecret(folder: string): string {
-  const path: string = join(folder, 'secret');
-  const secret: string = readOrCreate(path, randomBytes(32).toString('hex'));
+  const path = join(folder, 'secret');
+  const secret = readOrCreate(path, randomBytes(32).toString('hex'));
   if (!/^[\da-f]{64}$/.test(secret)) throw new SetupError(`${path} is damaged. Delete it to get a new secret.`);
   chmodSync(path, 0o600);
   return secret;
 }
 
-/** Makes the names of new files as durable as their contents. Windows has no such call. */
+/**
+ * Flushes a folder, so that the names of new files survive a power cut as their contents do. Windows cannot do this.
+ */
 export function syncFolder(folder: string): void {
   if (process.platform === 'win32') return;
-  const descriptor: number = openSync(folder, 'r');
+  const descriptor = openSync(folder, 'r');
   try {
     fsyncSync(descriptor);
   } finally {
@@ -54,10 +56,13 @@ export function syncFolder(folder: string): void {
   }
 }
 
-/** A link appears whole or not at all and never replaces a file, so processes that start together agree. */
+/**
+ * Reads a file, creating it first if it is missing. It is created as a hard link to a finished draft. A link appears
+ * whole and never replaces a file, so processes that start together all read the same content.
+ */
 function readOrCreate(path: string, content: string): string {
   if (!existsSync(path)) {
-    const draft: string = `${path}.${randomBytes(6).toString('hex')}`;
+    const draft = `${path}.${randomBytes(6).toString('hex')}`;
     try {
       writeFileSync(draft, `${content}\n`, { mode: 0o600, flush: true });
       try {

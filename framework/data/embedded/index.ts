@@ -2,8 +2,6 @@ import { Worker } from 'node:worker_threads';
 import { SetupError } from '../../base/setup-error.ts';
 import type { EmbeddedDatabase, EmbeddedOptions, StartReport } from './types.ts';
 
-export type { EmbeddedDatabase, EmbeddedOptions };
-
 /**
  * Starts the embedded database in a worker thread. If that thread dies later, the error is thrown on this one, uncaught:
  * an app without its database should stop rather than leave every request waiting.
@@ -19,29 +17,29 @@ export async function startEmbeddedDatabase({ dataDir, port }: EmbeddedOptions):
   if (port !== undefined && !(Number.isInteger(port) && port >= 0 && port <= 65_535)) {
     throw new SetupError(`The embedded database's port must be a whole number from 0 to 65535, not ${port}.`);
   }
-  const worker: Worker = spawn({ dataDir, port });
+  const worker = spawn({ dataDir, port });
   let state: 'starting' | 'running' | 'closing' = 'starting';
   let cause: Error | undefined;
   worker.on('error', (error: Error) => {
     cause = error;
   });
-  const death = (): Error =>
+  const stoppedError = (): Error =>
     new Error(`The embedded database stopped unexpectedly: ${cause?.message ?? 'its thread ended'}`, { cause });
-  const exited: Promise<undefined> = new Promise((resolve) => {
+  const exited = new Promise<undefined>((resolve) => {
     worker.once('exit', () => {
       resolve(undefined);
-      if (state === 'running') throw death();
+      if (state === 'running') throw stoppedError();
     });
   });
-  const reported: Promise<StartReport> = new Promise((resolve) => {
+  const reported = new Promise<StartReport>((resolve) => {
     worker.once('message', (report: StartReport) => {
       if ('url' in report) state = 'running';
       resolve(report);
     });
   });
 
-  const report: StartReport | undefined = await Promise.race([reported, exited]);
-  if (!report) throw death();
+  const report = await Promise.race([reported, exited]);
+  if (!report) throw stoppedError();
   if ('fault' in report) {
     await exited;
     throw new SetupError(report.fault);
@@ -52,18 +50,21 @@ export async function startEmbeddedDatabase({ dataDir, port }: EmbeddedOptions):
       state = 'closing';
       worker.postMessage('close');
       await exited;
-      if (cause) throw death();
+      if (cause) throw stoppedError();
     },
   };
 }
 
-/** The parent's flags are left out: on Node 20 its loader does not reach a worker, and some, such as --eval, break one. */
+/**
+ * Starts the thread without the parent's Node flags: on Node 20 a loader does not reach a worker, and some flags, such
+ * as --eval, break one.
+ */
 function spawn(workerData: EmbeddedOptions): Worker {
-  const fromSource: boolean = new URL(import.meta.url).pathname.endsWith('.ts');
-  const entry: URL = new URL(fromSource ? './worker.ts' : './worker.js', import.meta.url);
+  const fromSource = new URL(import.meta.url).pathname.endsWith('.ts');
+  const entry = new URL(fromSource ? './worker.ts' : './worker.js', import.meta.url);
   if (!fromSource) return new Worker(entry, { workerData, execArgv: [] });
-  const loader: string = import.meta.resolve('tsx/esm/api');
-  const bootstrap: string = `import(${JSON.stringify(loader)}).then((tsx) => {
+  const loader = import.meta.resolve('tsx/esm/api');
+  const bootstrap = `import(${JSON.stringify(loader)}).then((tsx) => {
     tsx.register({ tsconfig: false });
     return import(${JSON.stringify(entry.href)});
   });`;

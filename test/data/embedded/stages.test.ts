@@ -42,6 +42,13 @@ test('$graphLookup ends on a cycle, and at maxDepth', async (t) => {
   t.deepEqual(await found({ restrictSearchWithMatch: { _id: { $ne: 2 } } }), ['3@0']);
 });
 
+test('$graphLookup reads a list with more items than a call has arguments', async (t) => {
+  const things = await collection([{ _id: 1, links: Array.from({ length: 200_000 }, () => 1) }]);
+  const fields = { connectFromField: 'links', connectToField: '_id', as: 'all' };
+  const $graphLookup = { from: things.collectionName, startWith: 1, maxDepth: 0, ...fields };
+  t.deepEqual(await run(things, { $graphLookup }, { $project: { all: '$all._id' } }), [{ _id: 1, all: [1] }]);
+});
+
 test('$out replaces a collection whole or not at all, and $merge joins by _id', async (t) => {
   const [things, target] = [await collection(TREE), await collection([{ _id: 9, n: 1 }])];
   const into = target.collectionName;

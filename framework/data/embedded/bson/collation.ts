@@ -1,7 +1,7 @@
 import { DbError, unsupported } from '../errors.ts';
-import { asDoc, Fields } from './fields.ts';
+import { asDoc, Options } from './arguments.ts';
 import { compare, compareKeys, keyOf, rankOf } from './order.ts';
-import { type Doc, doc, isDoc, isNullish, type Maybe, rawOf, show, type Value } from './values.ts';
+import { type Doc, doc, isDoc, isNullish, type Maybe, show, textOf, type Value } from './values.ts';
 
 /** How strings compare, at any depth of a value. Field names always compare as bytes. */
 export interface Collation {
@@ -16,34 +16,34 @@ export const SIMPLE: Collation = { description: undefined, compare, keyOf };
 
 /** The locales whose options all default as English's do. */
 const LOCALES: readonly Value[] = ['en', 'en_US', 'de', 'es', 'fr', 'it', 'nl', 'pl', 'pt'];
-const ICU_VERSION: string = '57.1';
-const OPTIONS: readonly string[] =
+const ICU_VERSION = '57.1';
+const OPTIONS =
   'locale caseLevel caseFirst strength numericOrdering alternate maxVariable normalization backwards version'.split(
     ' ',
   );
-// Index entries hold spellings, so changing either of these changes the file format.
-const ALPHABET: string =
+// Index entries hold the spellings that `speller` makes, so changing either of these changes the file format.
+const ALPHABET =
   ' _-,;:!?.\'"()[]{}@*/\\&#%`^+<=>|~$0123456789abcdefghijklmnopqrstuvwxyzαβγδεζηθικλμνξοπρστυφχψωабвгдежзийклмнопрстуфхцчшщъыьэюя';
-const MAX_SPELLING: number = 48;
+const MAX_SPELLING = 48;
 
 /** A collation that is left out or empty gives the fallback. */
 export function parseCollation(spec: Maybe, fallback: Collation = SIMPLE): Collation {
   if (isNullish(spec) || asDoc(spec, 'collation').size === 0) return fallback;
-  const options: Fields = new Fields(spec, 'collation', OPTIONS);
-  const locale: string = options.string('locale');
+  const options = new Options(spec, 'collation', OPTIONS);
+  const locale = options.string('locale');
   if (locale === 'simple') {
     if ((spec as Doc).size > 1) throw new DbError('FailedToParse', 'The simple collation takes no other option');
     return SIMPLE;
   }
-  const among = <T extends Value>(name: string, value: T, honoured: readonly Value[]): T => {
-    if (!honoured.includes(value)) throw unsupported(`the collation option ${name}: ${show(value)}`, 'BadValue');
+  const among = <T extends Value>(name: string, value: T, supported: readonly Value[]): T => {
+    if (!supported.includes(value)) throw unsupported(`the collation option ${name}: ${show(value)}`, 'BadValue');
     return value;
   };
-  const choice = (name: string, ...honoured: Value[]): Value =>
-    among(name, options.get(name) ?? honoured[0] ?? null, honoured);
-  const strength: number = among('strength', options.count('strength') ?? 3, [1, 2, 3]);
-  const caseLevel: Value = strength === 1 ? choice('caseLevel', false, true) : choice('caseLevel', false);
-  const description: Doc = doc({
+  const choice = (name: string, ...supported: Value[]): Value =>
+    among(name, options.get(name) ?? supported[0] ?? null, supported);
+  const strength = among('strength', options.count('strength') ?? 3, [1, 2, 3]);
+  const caseLevel = strength === 1 ? choice('caseLevel', false, true) : choice('caseLevel', false);
+  const description = doc({
     locale: among('locale', locale, LOCALES),
     caseLevel,
     caseFirst: strength === 3 ? choice('caseFirst', 'off', 'upper', 'lower') : choice('caseFirst', 'off'),
@@ -61,7 +61,7 @@ export function parseCollation(spec: Maybe, fallback: Collation = SIMPLE): Colla
       ignorePunctuation: description.get('alternate') === 'shifted',
       ...more,
     });
-  const exact: Intl.Collator = collator({
+  const exact = collator({
     sensitivity: caseLevel ? 'case' : (['base', 'accent', 'variant'] as const)[strength - 1],
     caseFirst: (['upper', 'lower'] as const).find((first) => first === description.get('caseFirst')),
   });
@@ -83,10 +83,6 @@ export function hasText(value: Value): boolean {
   return textOf(value) !== undefined;
 }
 
-function textOf(value: Maybe): string | undefined {
-  return typeof value === 'string' ? value : rawOf(value, 'symbol')?.bytes.subarray(4, -1).toString();
-}
-
 function compareWith(collator: Intl.Collator, a: Maybe, b: Maybe): number {
   const [x, y] = [textOf(a), textOf(b)];
   if (x !== undefined && y !== undefined) return Math.sign(collator.compare(x, y));
@@ -95,7 +91,7 @@ function compareWith(collator: Intl.Collator, a: Maybe, b: Maybe): number {
   for (const [i, [name, value]] of left.entries()) {
     const other = right[i];
     if (!other) return 1;
-    const order: number =
+    const order =
       compareKeys(rankOf(value), rankOf(other[1])) || compare(name, other[0]) || compareWith(collator, value, other[1]);
     if (order !== 0) return order;
   }
@@ -105,7 +101,7 @@ function compareWith(collator: Intl.Collator, a: Maybe, b: Maybe): number {
 function respell(value: Value, spell: (text: string) => string): Value {
   if (Array.isArray(value)) return value.map((item) => respell(item, spell));
   if (isDoc(value)) return new Map([...value].map(([name, item]) => [name, respell(item, spell)]));
-  const text: string | undefined = textOf(value);
+  const text = textOf(value);
   return text === undefined ? value : spell(text);
 }
 
@@ -118,11 +114,11 @@ function speller({ compare: order }: Intl.Collator): (text: string) => string {
   let letters: string[] | undefined;
   return (text) => {
     letters ??= [...ALPHABET].filter((letter) => order(letter, '') !== 0).sort(order);
-    let word: string = '';
+    let word = '';
     while (word.length < MAX_SPELLING && order(word, text) !== 0) {
       let [low, high] = [0, letters.length];
       while (low < high) {
-        const middle: number = (low + high) >> 1;
+        const middle = (low + high) >> 1;
         if (order(word + letters[middle], text) <= 0) low = middle + 1;
         else high = middle;
       }

@@ -28,8 +28,8 @@ const RANKS: ReadonlyMap<number, string> = new Map(
   ORDER.flatMap((names, row) => names.map((name) => [TYPES[name], String.fromCharCode(10 * (row + 1))] as const)),
 );
 
-/** Sorts before null. It stands for an empty array in sorts and indexes. */
-export const UNDEFINED: Raw = new Raw(TYPES.undefined, Buffer.alloc(0));
+/** BSON's deprecated undefined, which sorts before null. It stands for an empty array in sorts and indexes. */
+export const UNDEFINED = new Raw(TYPES.undefined, Buffer.alloc(0));
 
 /** The first byte of the value's key. */
 export function rankOf(value: Value): string {
@@ -42,7 +42,7 @@ export function keyOf(value: Value): string {
 
 /** The key that sorts the other way. */
 export function invert(key: string): string {
-  const bytes: Buffer = Buffer.from(key, 'latin1');
+  const bytes = Buffer.from(key, 'latin1');
   for (let i = 0; i < bytes.length; i++) bytes[i] = ~(bytes[i] as number);
   return bytes.toString('latin1');
 }
@@ -77,7 +77,7 @@ function bodyOf(value: Value): string {
   const { bytes } = value;
   switch (value.type) {
     case TYPES.decimal: {
-      const exact: Exact | number = readDecimal(value);
+      const exact = readDecimal(value);
       return typeof exact === 'number' ? `${doubleKey(exact)}\x02` : exactKey(exact);
     }
     case TYPES.date:
@@ -97,39 +97,42 @@ function bodyOf(value: Value): string {
 }
 
 function bigEndian(bytes: Buffer, length: number): string {
-  let text: string = '';
+  let text = '';
   for (let i = length - 1; i >= 0; i--) text += String.fromCharCode(bytes[i] as number);
   return text;
 }
 
 function textKey(text: string): string {
-  const bytes: string = Buffer.byteLength(text) === text.length ? text : Buffer.from(text).toString('latin1');
+  const bytes = Buffer.byteLength(text) === text.length ? text : Buffer.from(text).toString('latin1');
   return `${bytes.replaceAll('\0', '\0\x01')}\0\0`;
 }
 
 function doubleKey(value: number): string {
   if (Number.isNaN(value)) return '\0'.repeat(8);
-  const bytes: Buffer = Buffer.allocUnsafe(8);
+  const bytes = Buffer.allocUnsafe(8);
   bytes.writeDoubleBE(value === 0 ? 0 : value);
   if (value < 0) return invert(bytes.toString('latin1'));
   bytes[0] = (bytes[0] as number) | 0x80;
   return bytes.toString('latin1');
 }
 
-/** The nearest double, then which side of it the value lies on, then its digits if it is not that double. */
+/**
+ * The key of a long or a decimal: the nearest double, then a byte for whether the value is below, at or above that
+ * double, and then its digits unless it is at it.
+ */
 function exactKey(exact: Exact): string {
-  const nearest: number = Number(`${exact.coefficient}e${exact.exponent}`);
-  const side: number = Number.isFinite(nearest) ? sideOf(exact, nearest) : -nearest;
+  const nearest = Number(`${exact.coefficient}e${exact.exponent}`);
+  const side = Number.isFinite(nearest) ? sideOf(exact, nearest) : -nearest;
   if (side === 0) return `${doubleKey(nearest)}\x02`;
-  const digits: string = String(exact.coefficient).replace('-', '');
-  const magnitude: number = 0x8000 + digits.length + exact.exponent;
-  const tail: string = `${String.fromCharCode(magnitude >> 8, magnitude & 0xff)}${digits.replace(/0+$/, '')}\0`;
+  const digits = String(exact.coefficient).replace('-', '');
+  const magnitude = 0x8000 + digits.length + exact.exponent;
+  const tail = `${String.fromCharCode(magnitude >> 8, magnitude & 0xff)}${digits.replace(/0+$/, '')}\0`;
   return doubleKey(nearest) + (side < 0 ? '\x01' : '\x03') + (exact.coefficient < 0n ? invert(tail) : tail);
 }
 
 function sideOf(exact: Exact, double: number): number {
-  let whole: number = double;
-  let halvings: number = 0;
+  let whole = double;
+  let halvings = 0;
   for (; !Number.isInteger(whole); halvings++) whole *= 2;
   const negated: Exact = { coefficient: -BigInt(whole) * 5n ** BigInt(halvings), exponent: -halvings };
   return Math.sign(Number(addExact(exact, negated).coefficient));

@@ -74,6 +74,11 @@ export function rawOf(value: Maybe, type: keyof typeof TYPES): Raw | undefined {
   return value instanceof Raw && value.type === TYPES[type] ? value : undefined;
 }
 
+/** The text of a string, or of a value of the deprecated type symbol. */
+export function textOf(value: Maybe): string | undefined {
+  return typeof value === 'string' ? value : rawOf(value, 'symbol')?.bytes.subarray(4, -1).toString();
+}
+
 export function isNullish(value: Maybe): value is null | undefined {
   return value === null || value === undefined;
 }
@@ -95,26 +100,29 @@ export function clone<T extends Value>(value: T): T {
 }
 
 export function date(milliseconds: number | bigint): Raw {
-  const bytes: Buffer = Buffer.alloc(8);
+  const bytes = Buffer.alloc(8);
   bytes.writeBigInt64LE(BigInt(milliseconds));
   return new Raw(TYPES.date, bytes);
 }
 
 export function millisecondsOf(value: Maybe): number | undefined {
-  const raw: Raw | undefined = rawOf(value, 'date');
+  const raw = rawOf(value, 'date');
   return raw && Number(raw.bytes.readBigInt64LE());
 }
 
-export function binary(data: Buffer, subtype: number = 0): Raw {
-  const bytes: Buffer = Buffer.concat([Buffer.from([0, 0, 0, 0, subtype]), data]);
+export function binary(data: Buffer, subtype = 0): Raw {
+  const bytes = Buffer.concat([Buffer.from([0, 0, 0, 0, subtype]), data]);
   bytes.writeInt32LE(data.length);
   return new Raw(TYPES.binData, bytes);
 }
 
-/** Seconds, then the monotonic clock, so that ids made in a row rise, then random bytes. */
+/**
+ * An id of the seconds, then the fraction of the second, then random bytes. The clock is monotonic, so later ids are
+ * greater.
+ */
 export function newObjectId(): Raw {
-  const bytes: Buffer = randomBytes(12);
-  const now: number = performance.timeOrigin + performance.now();
+  const bytes = randomBytes(12);
+  const now = performance.timeOrigin + performance.now();
   bytes.writeUInt32BE(Math.floor(now / 1000));
   bytes.writeUIntBE(Math.floor((now % 1000) * 16_000), 4, 3);
   return new Raw(TYPES.objectId, bytes);

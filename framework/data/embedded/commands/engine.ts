@@ -1,19 +1,19 @@
-import { Fields } from '../bson/fields.ts';
+import { Options } from '../bson/arguments.ts';
 import { isNumeric, toNumber } from '../bson/numbers.ts';
-import { type Doc, doc, firstKey, type Maybe, show } from '../bson/values.ts';
+import { type Doc, doc, firstKey, show } from '../bson/values.ts';
 import { asDbError, unsupported } from '../errors.ts';
 import { Catalog } from '../storage/catalog.ts';
 import { removeExpired } from '../storage/expiry.ts';
 import type { Store } from '../storage/store.ts';
-import type { Command } from './command.ts';
+import { type Command, CommandContext } from './command.ts';
 import { Cursors } from './cursors.ts';
 import { explain } from './explain.ts';
 import { READ_COMMANDS } from './read.ts';
 import { SCHEMA_COMMANDS } from './schema.ts';
 import { WRITE_COMMANDS } from './write.ts';
 
-const SWEEP_MS: number = 60_000;
-const COMMON_OPTIONS: readonly string[] = [
+const SWEEP_MS = 60_000;
+const COMMON_OPTIONS = [
   '$db',
   'lsid',
   '$clusterTime',
@@ -48,36 +48,37 @@ const COMMANDS: ReadonlyMap<string, Command> = new Map(
 
 /** Runs commands on a store, and does the housekeeping. Knows no transport. */
 export class Engine {
-  private readonly store: Store;
-  private readonly catalog: Catalog;
-  private readonly cursors: Cursors = new Cursors();
-  private timer: NodeJS.Timeout | undefined;
+  readonly #store: Store;
+  readonly #catalog: Catalog;
+  readonly #cursors = new Cursors();
+  #timer: NodeJS.Timeout | undefined;
 
   constructor(store: Store) {
-    this.store = store;
-    this.catalog = new Catalog(store);
+    this.#store = store;
+    this.#catalog = new Catalog(store);
   }
 
   /** Begins the housekeeping: expired documents and idle cursors go now, and then once a minute. */
   start(): void {
-    this.timer = setTimeout(() => this.sweep());
+    this.#timer = setTimeout(() => this.#sweep());
   }
 
   async run(message: Doc): Promise<Doc> {
-    const { store, catalog, cursors } = this;
-    const name: string = firstKey(message);
+    const store = this.#store;
+    const name = firstKey(message);
     if (message.has('txnNumber')) throw unsupported('transactions');
-    const command: Command | undefined = COMMANDS.get(name);
+    const command = COMMANDS.get(name);
     if (!command) throw unsupported(`the command ${name}`, 'CommandNotFound');
-    const options: Fields = new Fields(message, name, [name, ...COMMON_OPTIONS, ...command.options]);
+    const options = new Options(message, name, [name, ...COMMON_OPTIONS, ...command.options]);
     checkConcerns(options);
-    const deadline: number = performance.now() + (options.count('maxTimeMS') || Number.POSITIVE_INFINITY);
+    const deadline = performance.now() + (options.count('maxTimeMS') || Infinity);
     const execute = (): Doc => {
       store.deadline = deadline;
       try {
-        return command.run({ name, database: options.string('$db'), options, store, catalog, cursors });
+        const shared = { store, catalog: this.#catalog, cursors: this.#cursors, database: options.string('$db') };
+        return command.run(new CommandContext(name, options, shared));
       } finally {
-        store.deadline = Number.POSITIVE_INFINITY;
+        store.deadline = Infinity;
       }
     };
     if (typeof command.writes === 'function' ? command.writes(options) : command.writes) return store.write(execute);
@@ -86,26 +87,26 @@ export class Engine {
   }
 
   stop(): void {
-    clearTimeout(this.timer);
-    this.timer = undefined;
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
   }
 
-  private async sweep(): Promise<void> {
-    this.cursors.expire();
-    const busy: boolean = await removeExpired(this.store, this.catalog, Date.now()).catch((error: unknown) => {
+  async #sweep(): Promise<void> {
+    this.#cursors.expire();
+    const busy = await removeExpired(this.#store, this.#catalog, Date.now()).catch((error: unknown) => {
       process.emitWarning(`Expired documents were not removed. ${asDbError(error).message}`);
       return false;
     });
-    if (this.timer) this.timer = setTimeout(() => this.sweep(), busy ? 0 : SWEEP_MS);
+    if (this.#timer) this.#timer = setTimeout(() => this.#sweep(), busy ? 0 : SWEEP_MS);
   }
 }
 
-/** One durable copy meets "majority" and `j`; more copies and snapshots cannot be had. */
-function checkConcerns(options: Fields): void {
-  const w: Maybe = options.doc('writeConcern').get('w');
+/** The one copy on disk satisfies "majority" and `j`. Concerns that need more copies, or a snapshot, are refused. */
+function checkConcerns(options: Options): void {
+  const w = options.doc('writeConcern').get('w');
   if (w !== undefined && w !== 'majority' && !(isNumeric(w) && toNumber(w) <= 1))
     throw unsupported(`the write concern w: ${show(w)}`);
-  const level: Maybe = new Fields(options.doc('readConcern'), 'readConcern', ['level']).get('level') ?? 'local';
+  const level = new Options(options.doc('readConcern'), 'readConcern', ['level']).get('level') ?? 'local';
   if (level !== 'local' && level !== 'available' && level !== 'majority')
     throw unsupported(`the read concern ${show(level)}`);
 }

@@ -1,21 +1,21 @@
+import { asInteger } from '../bson/arguments.ts';
 import { encode, encodeDocument } from '../bson/codec.ts';
-import { asInteger, Fields } from '../bson/fields.ts';
 import { ValueSet } from '../bson/value-set.ts';
-import { type Doc, doc, firstKey, type Maybe, type Value } from '../bson/values.ts';
+import { type Doc, doc, firstKey, isDoc, type Maybe, type Value } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
-import { fieldPath, leavesAt } from '../query/paths.ts';
+import { map, sizeOf } from '../query/iterables.ts';
+import { fieldPath, valuesAt } from '../query/paths.ts';
 import { compileAggregation, type Finder, type Query } from '../query/pipeline.ts';
-import { compileProjection, type Projection } from '../query/project.ts';
-import type { Scope } from '../query/scope.ts';
+import { compileProjection } from '../query/project.ts';
 import { parseSort } from '../query/sort.ts';
-import { map } from '../query/streams.ts';
 import { namespaceOf } from '../storage/catalog.ts';
 import type { Collection, Row } from '../storage/collection.ts';
 import { type Selection, select } from '../storage/select.ts';
-import { type Command, type Request, scopeOf, targetOf } from './command.ts';
+import type { Command, CommandContext } from './command.ts';
+import { batchSizeOf } from './cursors.ts';
 import { outputStage, writeOutput } from './output.ts';
 
-export const FIND_OPTIONS: readonly string[] = [
+export const FIND_OPTIONS = [
   'filter',
   'sort',
   'projection',
@@ -29,11 +29,11 @@ export const FIND_OPTIONS: readonly string[] = [
   'collation',
 ];
 
-export function queryOf(request: Request, filterName: string): Query {
-  const { options } = request;
+export function queryOf(context: CommandContext, filterName: string): Query {
+  const { options } = context;
   return {
     filter: options.doc(filterName),
-    scope: scopeOf(request),
+    scope: context.scope(),
     sort: parseSort(options.doc('sort')),
     skip: options.count('skip'),
     limit: options.count('limit') || undefined,
@@ -41,104 +41,84 @@ export function queryOf(request: Request, filterName: string): Query {
 }
 
 /** Without this, a cursor over a dropped collection or index would end early and look complete. */
-function survivalCheck(
-  { catalog }: Request,
-  collection: Collection | undefined,
-  { plans = [] }: Selection,
-): () => void {
+function droppedCheck({ catalog }: CommandContext, { plans = [] }: Selection, collection?: Collection): () => void {
   return () => {
-    const current: Collection | undefined = collection && catalog.find(collection.namespace);
-    if (
-      current?.id !== collection?.id ||
-      plans.some(({ index }) => !current?.indexes.some(({ id }) => id === index.id))
-    ) {
+    const current = collection && catalog.find(collection.namespace);
+    const hasIndexes = plans.every(({ index }) => current?.indexes.some(({ id }) => id === index.id));
+    if (current?.id !== collection?.id || !hasIndexes) {
       throw new DbError('QueryPlanKilled', 'The collection or index that this cursor reads was dropped');
     }
   };
 }
 
-function find(request: Request): Doc {
-  const { options, catalog, cursors } = request;
-  const namespace: string = targetOf(request);
-  const query: Query = queryOf(request, 'filter');
-  const project: Projection = compileProjection(options.doc('projection'), query.scope, query.filter);
-  const collection: Collection | undefined = catalog.find(namespace);
-  const selection: Selection = select(collection, query, options.get('hint'));
-  return cursors.open(
-    namespace,
-    map(selection.rows, (row) => project(row.document)),
-    {
-      batchSize: options.count('batchSize'),
-      singleBatch: options.flag('singleBatch'),
-      check: survivalCheck(request, collection, selection),
-    },
-  );
+function find(context: CommandContext): Doc {
+  const { options, cursors, namespace, collection } = context;
+  const query = queryOf(context, 'filter');
+  const project = compileProjection(options.doc('projection'), query.scope, query.filter);
+  const selection = select(collection, query, options.get('hint'));
+  const documents = map(selection.rows, (row) => project(row.document));
+  const [batchSize, singleBatch] = [options.count('batchSize'), options.flag('singleBatch')];
+  return cursors.open(namespace, documents, {
+    batchSize,
+    singleBatch,
+    check: droppedCheck(context, selection, collection),
+  });
 }
 
 /** The pipeline of `countDocuments()` with no filter, which the stored count answers without a scan. */
 function countsEverything(pipeline: Value[]): boolean {
-  const group: Doc = doc({ _id: 1, n: doc({ $sum: 1 }) });
+  const group = doc({ _id: 1, n: doc({ $sum: 1 }) });
   return encode(doc({ pipeline })).equals(encode(doc({ pipeline: [doc({ $match: doc() }), doc({ $group: group })] })));
 }
 
-function aggregate(request: Request): Doc {
-  const { options, catalog, cursors, database } = request;
-  const pipeline: Value[] = options.array('pipeline');
+function aggregate(context: CommandContext): Doc {
+  const { options, catalog, cursors, database } = context;
+  const pipeline = options.array('pipeline');
   if (typeof options.get('aggregate') !== 'string') {
-    throw unsupported(
-      `aggregation without a collection (${pipeline[0] instanceof Map ? firstKey(pipeline[0]) : 'no stage'})`,
-    );
+    const first = isDoc(pipeline[0]) ? firstKey(pipeline[0]) : 'no stage';
+    throw unsupported(`aggregation without a collection (${first})`);
   }
-  // The first query is the pipeline's own. The later ones are those of $lookup, each read to its end at once.
+  // The first query is the pipeline's own, and gets the hint and the check. Later ones come from stages such as
+  // $lookup, which read them to the end at once.
   let check: (() => void) | undefined;
   const finder: Finder = (name, query) => {
-    const collection: Collection | undefined = catalog.find(namespaceOf(database, name));
-    const selection: Selection = select(collection, query, check ? undefined : options.get('hint'));
-    check ??= survivalCheck(request, collection, selection);
+    const collection = catalog.find(namespaceOf(database, name));
+    const selection = select(collection, query, check ? undefined : options.get('hint'));
+    check ??= droppedCheck(context, selection, collection);
     return map(selection.rows, (row) => row.document);
   };
-  const batchSize: number | undefined = new Fields(options.required('cursor'), 'cursor', ['batchSize']).count(
-    'batchSize',
-  );
-  const scope: Scope = scopeOf(request);
-  if (countsEverything(pipeline) && options.get('hint') === undefined) {
-    const n: number = catalog.find(targetOf(request))?.count ?? 0;
-    return cursors.open(targetOf(request), n > 0 ? [doc({ _id: 1, n })] : [], { batchSize });
+  const batchSize = batchSizeOf(options.required('cursor'));
+  const scope = context.scope();
+  if (countsEverything(pipeline) && !options.has('hint')) {
+    const n = context.collection?.count ?? 0;
+    return cursors.open(context.namespace, n > 0 ? [doc({ _id: 1, n })] : [], { batchSize });
   }
-  const output: Doc | undefined = outputStage(pipeline);
-  const documents: Iterable<Doc> = compileAggregation(
-    options.string('aggregate'),
-    output ? pipeline.slice(0, -1) : pipeline,
-    scope,
-    finder,
-  )();
-  if (output) writeOutput(request, output, [...documents]);
-  return cursors.open(targetOf(request), output ? [] : documents, { batchSize, check });
+  const output = outputStage(pipeline);
+  const reading = output ? pipeline.slice(0, -1) : pipeline;
+  const documents = compileAggregation(options.string('aggregate'), reading, scope, finder)();
+  if (output) writeOutput(context, output, [...documents]);
+  return cursors.open(context.namespace, output ? [] : documents, { batchSize, check });
 }
 
-function matching(request: Request): Iterable<Row> {
-  const { catalog, options } = request;
-  return select(catalog.find(targetOf(request)), queryOf(request, 'query'), options.get('hint')).rows;
+function matching(context: CommandContext): Iterable<Row> {
+  return select(context.collection, queryOf(context, 'query'), context.options.get('hint')).rows;
 }
 
-function count(request: Request): Doc {
-  if (['query', 'skip', 'limit', 'hint', 'collation'].every((name) => request.options.get(name) === undefined)) {
-    return doc({ n: request.catalog.find(targetOf(request))?.count ?? 0 });
+function count(context: CommandContext): Doc {
+  if (['query', 'skip', 'limit', 'hint', 'collation'].every((name) => !context.options.has(name))) {
+    return doc({ n: context.collection?.count ?? 0 });
   }
-  let n: number = 0;
-  for (const _ of matching(request)) n++;
-  return doc({ n });
+  return doc({ n: sizeOf(matching(context)) });
 }
 
-function distinctValues(request: Request): Doc {
-  const parts: string[] = fieldPath(request.options.string('key'));
+function distinctValues(context: CommandContext): Doc {
+  const parts = fieldPath(context.options.string('key'));
   function* values(): Generator<Value> {
-    for (const { document } of matching(request)) {
-      yield* leavesAt(document, parts).flatMap((leaf) => (leaf === undefined ? [] : leaf));
-    }
+    for (const { document } of matching(context)) yield* valuesAt(document, parts);
   }
-  const { collation } = scopeOf(request);
-  const reply: Doc = doc({ values: new ValueSet(collation, values()).values.sort(collation.compare) });
+  const { collation } = context.scope();
+  const reply = doc({ values: new ValueSet(collation, values()).values.sort(collation.compare) });
+  // The reply is one document, so it must not exceed that size. This throws if it does.
   encodeDocument(reply);
   return reply;
 }
@@ -147,18 +127,14 @@ function cursorId(value: Maybe): bigint {
   return typeof value === 'bigint' ? value : BigInt(asInteger(value, 'A cursor id'));
 }
 
-function killCursors({ options, cursors }: Request): Doc {
-  const ids: bigint[] = options.array('cursors').map(cursorId);
-  const cursorsKilled: bigint[] = ids.filter((id) => cursors.kill(id));
-  return doc({
-    cursorsKilled,
-    cursorsNotFound: ids.filter((id) => !cursorsKilled.includes(id)),
-    cursorsAlive: [],
-    cursorsUnknown: [],
-  });
+function killCursors({ options, cursors }: CommandContext): Doc {
+  const ids = options.array('cursors').map(cursorId);
+  const cursorsKilled = ids.filter((id) => cursors.kill(id));
+  const cursorsNotFound = ids.filter((id) => !cursorsKilled.includes(id));
+  return doc({ cursorsKilled, cursorsNotFound, cursorsAlive: [], cursorsUnknown: [] });
 }
 
-export const READ_COMMANDS: Readonly<Record<string, Command>> = {
+export const READ_COMMANDS: Record<string, Command> = {
   find: { options: FIND_OPTIONS, run: find },
   aggregate: {
     options: ['pipeline', 'cursor', 'hint', 'let', 'allowDiskUse', 'collation', 'bypassDocumentValidation'],
@@ -170,7 +146,7 @@ export const READ_COMMANDS: Readonly<Record<string, Command>> = {
   getMore: {
     options: ['collection', 'batchSize'],
     run: ({ options, cursors }) =>
-      cursors.more(cursorId(options.get('getMore')), options.count('batchSize') || Number.POSITIVE_INFINITY),
+      cursors.more(cursorId(options.get('getMore')), options.count('batchSize') || Infinity),
   },
   killCursors: { options: ['cursors'], run: killCursors },
 };

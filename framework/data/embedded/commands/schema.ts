@@ -1,5 +1,5 @@
-import { type Collation, parseCollation, SIMPLE, sameCollation } from '../bson/collation.ts';
-import { Fields } from '../bson/fields.ts';
+import { Options } from '../bson/arguments.ts';
+import { parseCollation, SIMPLE, sameCollation } from '../bson/collation.ts';
 import { compare } from '../bson/order.ts';
 import { type Doc, doc, show, type Value } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
@@ -7,37 +7,34 @@ import { compileFilter } from '../query/match.ts';
 import { namespaceOf } from '../storage/catalog.ts';
 import type { Collection } from '../storage/collection.ts';
 import type { Index } from '../storage/index-keys.ts';
-import { ID_INDEX, type IndexSpec, parseIndexSpec } from '../storage/index-spec.ts';
-import { type Command, type Request, targetOf } from './command.ts';
+import { ID_INDEX, type IndexSpec, isNamed, parseIndexSpec } from '../storage/index-spec.ts';
+import type { Command, CommandContext } from './command.ts';
+import { batchSizeOf } from './cursors.ts';
 
-const MAX_INDEXES: number = 64;
+const MAX_INDEXES = 64;
 
-function existing({ catalog }: Request, namespace: string): Collection {
-  const collection: Collection | undefined = catalog.find(namespace);
+function existing(context: CommandContext, namespace = context.namespace): Collection {
+  const collection = context.catalog.find(namespace);
   if (!collection) throw new DbError('NamespaceNotFound', `ns does not exist: ${namespace}`);
   return collection;
 }
 
-function create(request: Request): Doc {
-  if (request.options.flag('capped')) throw unsupported('capped collections');
-  const collation: Collation = parseCollation(request.options.get('collation'));
-  if (!sameCollation(request.catalog.findOrCreate(targetOf(request), collation).collation, collation)) {
-    throw new DbError('NamespaceExists', `${targetOf(request)} already exists, with another collation`);
+function create(context: CommandContext): Doc {
+  if (context.options.flag('capped')) throw unsupported('capped collections');
+  const collation = parseCollation(context.options.get('collation'));
+  if (!sameCollation(context.catalog.findOrCreate(context.namespace, collation).collation, collation)) {
+    throw new DbError('NamespaceExists', `${context.namespace} already exists, with another collation`);
   }
   return doc();
 }
 
 /** Hides an index or changes how long it keeps documents. */
-function collMod(request: Request): Doc {
-  const collection: Collection = existing(request, targetOf(request));
-  if (request.options.get('index') === undefined) return doc();
-  const changes: Fields = new Fields(request.options.get('index'), 'collMod.index', [
-    'name',
-    'keyPattern',
-    'hidden',
-    'expireAfterSeconds',
-  ]);
-  const given = (...names: string[]): string[] => names.filter((name) => changes.get(name) !== undefined);
+function collMod(context: CommandContext): Doc {
+  const collection = existing(context);
+  if (!context.options.has('index')) return doc();
+  const allowed = ['name', 'keyPattern', 'hidden', 'expireAfterSeconds'];
+  const changes = new Options(context.options.get('index'), 'collMod.index', allowed);
+  const given = (...names: string[]): string[] => names.filter((name) => changes.has(name));
   const [[by, alsoBy], changed] = [given('name', 'keyPattern'), given('hidden', 'expireAfterSeconds')];
   if (!by || alsoBy || changed.length === 0) {
     throw new DbError(
@@ -45,40 +42,40 @@ function collMod(request: Request): Doc {
       'collMod.index needs either name or keyPattern, and hidden or expireAfterSeconds',
     );
   }
-  const index: Index = indexNamed(collection, by === 'name' ? changes.string(by) : changes.doc(by));
+  const index = indexNamed(collection, by === 'name' ? changes.string(by) : changes.doc(by));
   if (index.name === ID_INDEX) throw new DbError('BadValue', 'The _id index cannot be changed');
   const description: Doc = new Map(index.description);
   for (const name of changed) description.set(name, changes.required(name));
-  collection.redescribe(index, parseIndexSpec(description));
+  collection.setIndexOptions(index, parseIndexSpec(description));
   return doc();
 }
 
 function indexNamed({ indexes }: Collection, wanted: Value): Index {
-  const [index, another] = indexes.filter(({ name, key }) => name === wanted || compare(key, wanted) === 0);
+  const [index, another] = indexes.filter(isNamed(wanted));
   if (!index) throw new DbError('IndexNotFound', `index not found: ${show(wanted)}`);
   if (another) throw new DbError(181, `Several indexes have the key ${show(wanted)}; give the name of one`);
   return index;
 }
 
-function drop(request: Request): Doc {
-  const collection: Collection | undefined = request.catalog.find(targetOf(request));
+function drop(context: CommandContext): Doc {
+  const { collection } = context;
   collection?.drop();
   return doc({ ns: collection?.namespace, nIndexesWas: collection?.indexes.length });
 }
 
-function dropDatabase({ catalog, database }: Request): Doc {
+function dropDatabase({ catalog, database }: CommandContext): Doc {
   for (const namespace of catalog.namespaces(database)) catalog.find(namespace)?.drop();
   return doc();
 }
 
-function renameCollection(request: Request): Doc {
-  const { catalog, options } = request;
+function renameCollection(context: CommandContext): Doc {
+  const { catalog, options } = context;
   const [from = '', to = ''] = ['renameCollection', 'to'].map((field) => {
     const [database = '', ...rest] = options.string(field).split('.');
     return namespaceOf(database, rest.join('.'));
   });
-  const source: Collection = existing(request, from);
-  const target: Collection | undefined = catalog.find(to);
+  const source = existing(context, from);
+  const target = catalog.find(to);
   if (target && (from === to || !options.flag('dropTarget')))
     throw new DbError('NamespaceExists', 'target namespace exists');
   target?.drop();
@@ -86,31 +83,29 @@ function renameCollection(request: Request): Doc {
   return doc();
 }
 
-function listing({ options, cursors }: Request, namespace: string, documents: Doc[]): Doc {
-  return cursors.open(namespace, documents, {
-    batchSize: new Fields(options.doc('cursor'), 'cursor', ['batchSize']).count('batchSize'),
-  });
+function listing({ options, cursors }: CommandContext, namespace: string, documents: Doc[]): Doc {
+  return cursors.open(namespace, documents, { batchSize: batchSizeOf(options.doc('cursor')) });
 }
 
-function listCollections(request: Request): Doc {
-  const { catalog, database, options } = request;
+function listCollections(context: CommandContext): Doc {
+  const { catalog, database, options } = context;
   const details = (namespace: string) => {
     if (options.flag('nameOnly')) return {};
-    const { collation, indexes } = existing(request, namespace);
+    const { collation, indexes } = existing(context, namespace);
     return {
       options: doc({ collation: collation.description }),
       info: doc({ readOnly: false }),
       idIndex: indexes[0]?.description,
     };
   };
-  const all: Doc[] = catalog
+  const all = catalog
     .namespaces(database)
     .map((namespace) => doc({ name: namespace.slice(database.length + 1), type: 'collection', ...details(namespace) }));
-  return listing(request, `${database}.$cmd.listCollections`, all.filter(compileFilter(options.doc('filter'))));
+  return listing(context, `${database}.$cmd.listCollections`, all.filter(compileFilter(options.doc('filter'))));
 }
 
-function listDatabases({ catalog, options }: Request): Doc {
-  const names: Set<string> = new Set(catalog.namespaces().flatMap((namespace) => namespace.split('.', 1)));
+function listDatabases({ catalog, options }: CommandContext): Doc {
+  const names = new Set<string>(catalog.namespaces().flatMap((namespace) => namespace.split('.', 1)));
   return doc({ databases: [...names].map((name) => doc({ name })).filter(compileFilter(options.doc('filter'))) });
 }
 
@@ -127,12 +122,12 @@ function isPresent(collection: Collection, spec: IndexSpec): boolean {
     partial?.filter ?? null,
     collation.description ?? null,
   ];
-  const twin: Index | undefined = collection.indexes.find((index) => compare(identity(index), identity(spec)) === 0);
-  if (twin?.name === spec.name && twin.expireAfterSeconds === spec.expireAfterSeconds) return true;
-  if (twin) {
+  const equivalent = collection.indexes.find((index) => compare(identity(index), identity(spec)) === 0);
+  if (equivalent?.name === spec.name && equivalent.expireAfterSeconds === spec.expireAfterSeconds) return true;
+  if (equivalent) {
     throw new DbError(
       'IndexOptionsConflict',
-      `An equivalent index already exists with a different name or options: ${show(twin.description)}`,
+      `An equivalent index already exists with a different name or options: ${show(equivalent.description)}`,
     );
   }
   if (collection.indexes.some(({ name }) => name === spec.name)) {
@@ -144,13 +139,13 @@ function isPresent(collection: Collection, spec: IndexSpec): boolean {
   return false;
 }
 
-function createIndexes(request: Request): Doc {
-  const inherited: Collation = request.catalog.find(targetOf(request))?.collation ?? SIMPLE;
-  const specs: IndexSpec[] = request.options.array('indexes').map((spec) => parseIndexSpec(spec, inherited));
+function createIndexes(context: CommandContext): Doc {
+  const inherited = context.collection?.collation ?? SIMPLE;
+  const specs = context.options.array('indexes').map((spec) => parseIndexSpec(spec, inherited));
   if (specs.length === 0) throw new DbError('BadValue', 'Must specify at least one index to create');
-  const createdCollectionAutomatically: boolean = !request.catalog.find(targetOf(request));
-  const collection: Collection = request.catalog.findOrCreate(targetOf(request));
-  const numIndexesBefore: number = collection.indexes.length;
+  const createdCollectionAutomatically = !context.collection;
+  const collection = context.catalog.findOrCreate(context.namespace);
+  const numIndexesBefore = collection.indexes.length;
   for (const spec of specs) {
     if (isPresent(collection, spec)) continue;
     if (collection.indexes.length >= MAX_INDEXES)
@@ -160,29 +155,26 @@ function createIndexes(request: Request): Doc {
   return doc({ numIndexesBefore, numIndexesAfter: collection.indexes.length, createdCollectionAutomatically });
 }
 
-function dropIndexes(request: Request): Doc {
-  const collection: Collection = existing(request, targetOf(request));
-  const nIndexesWas: number = collection.indexes.length;
-  const which: Value = request.options.required('index');
-  const all: string[] = collection.indexes.map(({ name }) => name).filter((name) => name !== ID_INDEX);
+function dropIndexes(context: CommandContext): Doc {
+  const collection = existing(context);
+  const nIndexesWas = collection.indexes.length;
+  const which = context.options.required('index');
+  const all = collection.indexes.map(({ name }) => name).filter((name) => name !== ID_INDEX);
   for (const wanted of which === '*' ? all : Array.isArray(which) ? which : [which]) {
-    const index: Index = indexNamed(collection, wanted);
+    const index = indexNamed(collection, wanted);
     if (index.name === ID_INDEX) throw new DbError('InvalidOptions', 'cannot drop _id index');
     collection.dropIndex(index);
   }
   return doc({ nIndexesWas });
 }
 
-function listIndexes(request: Request): Doc {
-  const { namespace, indexes } = existing(request, targetOf(request));
-  return listing(
-    request,
-    namespace,
-    indexes.map(({ description }) => description),
-  );
+function listIndexes(context: CommandContext): Doc {
+  const { namespace, indexes } = existing(context);
+  const descriptions = indexes.map(({ description }) => description);
+  return listing(context, namespace, descriptions);
 }
 
-export const SCHEMA_COMMANDS: Readonly<Record<string, Command>> = {
+export const SCHEMA_COMMANDS: Record<string, Command> = {
   create: { writes: true, options: ['capped', 'collation'], run: create },
   collMod: { writes: true, options: ['index'], run: collMod },
   drop: { writes: true, options: [], run: drop },

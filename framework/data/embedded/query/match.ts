@@ -1,35 +1,34 @@
+import { asArray, asDoc, asInteger, asString } from '../bson/arguments.ts';
 import { type Collation, SIMPLE } from '../bson/collation.ts';
-import { asArray, asDoc, asInteger, asString } from '../bson/fields.ts';
 import { isNumeric, isTruthy, toNumber } from '../bson/numbers.ts';
 import { compareKeys, keyOf, rankOf } from '../bson/order.ts';
 import { ValueSet } from '../bson/value-set.ts';
 import {
   type Doc,
   Double,
-  doc,
   firstKey,
   isDoc,
   type Maybe,
-  type Raw,
   rawOf,
   show,
   TYPES,
+  textOf,
   typeOf,
   type Value,
 } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
 import { hasBits } from './bits.ts';
-import { compileExpression } from './expression.ts';
+import { compileExpression } from './expressions/compile.ts';
 import { isOperator, leavesAt } from './paths.ts';
-import { compileRegex } from './regex.ts';
+import { compileRegex, regexParts } from './regex.ts';
 import type { Scope } from './scope.ts';
 
 export type Predicate = (value: Maybe) => boolean;
 /** Tests what a path reached. With `expand`, an array also matches through any of its elements. */
 type Condition = (leaves: Maybe[], expand: boolean) => boolean;
 
-const LOGICAL: readonly string[] = ['$and', '$or', '$nor'];
-const NAN_KEY: string = keyOf(new Double(Number.NaN));
+const LOGICAL = ['$and', '$or', '$nor'];
+const NAN_KEY = keyOf(new Double(Number.NaN));
 
 export function isOperatorDoc(value: Maybe): value is Doc {
   return isDoc(value) && isOperator(firstKey(value));
@@ -43,20 +42,20 @@ export function compileFilter(
 ): Predicate {
   const tests: Predicate[] = [...filter].map(([name, operand]): Predicate => {
     if (isOperator(name)) return compileTopLevel(name, operand, scope, collation);
-    const parts: string[] = name.split('.');
-    const condition: Condition = compileCondition(operand, collation);
+    const parts = name.split('.');
+    const condition = compileCondition(operand, collation);
     return (value) => condition(leavesAt(value, parts), true);
   });
   return (value) => tests.every((test) => test(value));
 }
 
 /** Tests one array element, for `$elemMatch` and `$pull`: with operators as a value, otherwise as a document. */
-export function compileElementTest(spec: Doc, collation: Collation, expand: boolean = false): Predicate {
+export function compileElementTest(spec: Doc, collation: Collation, expand = false): Predicate {
   if (isOperatorDoc(spec) && !LOGICAL.includes(firstKey(spec))) {
-    const condition: Condition = compileCondition(spec, collation);
+    const condition = compileCondition(spec, collation);
     return (item) => condition([item], expand);
   }
-  const test: Predicate = compileFilter(spec, undefined, collation);
+  const test = compileFilter(spec, undefined, collation);
   return (item) => (isDoc(item) ? test(item) : !expand && Array.isArray(item) && test(arrayAsDoc(item)));
 }
 
@@ -74,19 +73,17 @@ function compileTopLevel(name: string, operand: Value, scope: Scope | undefined,
   if (!LOGICAL.includes(name)) throw unsupported(`the query operator ${name}`, 'BadValue');
   if (!Array.isArray(operand) || operand.length === 0)
     throw new DbError('BadValue', `${name} must be a nonempty array`);
-  const tests: Predicate[] = operand.map((item) =>
-    compileFilter(asDoc(item, `Each entry of ${name}`), scope, collation),
-  );
+  const tests = operand.map((item) => compileFilter(asDoc(item, `Each entry of ${name}`), scope, collation));
   if (name === '$and') return (value) => tests.every((test) => test(value));
   return (value) => tests.some((test) => test(value)) === (name === '$or');
 }
 
 function compileCondition(spec: Value, collation: Collation): Condition {
   if (!isOperatorDoc(spec)) return any(oneOf([spec], collation));
-  return every([...spec].map(([name, operand]) => compileOperator(name, operand, spec, collation)));
+  return every([...spec].map(([name, operand]) => compileQueryOperator(name, operand, spec, collation)));
 }
 
-function compileOperator(name: string, operand: Value, siblings: Doc, collation: Collation): Condition {
+export function compileQueryOperator(name: string, operand: Value, siblings: Doc, collation: Collation): Condition {
   switch (name) {
     case '$eq':
       return any(equalsAny([operand], collation));
@@ -118,15 +115,15 @@ function compileOperator(name: string, operand: Value, siblings: Doc, collation:
     case '$bitsAnyClear':
       return any(hasBits(name, operand));
     case '$size': {
-      const size: number = asInteger(operand, name, 0);
+      const size = asInteger(operand, name, 0);
       return (leaves) => leaves.some((leaf) => Array.isArray(leaf) && leaf.length === size);
     }
     case '$elemMatch': {
-      const test: Predicate = compileElementTest(asDoc(operand, name), collation);
+      const test = compileElementTest(asDoc(operand, name), collation);
       return (leaves) => leaves.some((leaf) => Array.isArray(leaf) && leaf.some(test));
     }
     case '$all': {
-      const items: Value[] = asArray(operand, name);
+      const items = asArray(operand, name);
       if (items.some((item) => isOperatorDoc(item) && firstKey(item) !== '$elemMatch')) {
         throw new DbError('BadValue', 'no $ expressions in $all');
       }
@@ -167,36 +164,36 @@ function listOf(name: string, operand: Value): Value[] {
 }
 
 export function equalsAny(values: Value[], collation: Collation): Predicate {
-  const wanted: ValueSet = new ValueSet(collation, values);
-  const ranks: Set<string> = new Set(values.map(rankOf));
+  const wanted = new ValueSet(collation, values);
+  const ranks = new Set<string>(values.map(rankOf));
   return (value = null) => ranks.has(rankOf(value)) && wanted.has(value);
 }
 
 /** Like equalsAny, but a regular expression in the list is run. */
 export function oneOf(values: Value[], collation: Collation): Predicate {
-  const patterns: Predicate[] = values.filter((item) => rawOf(item, 'regex')).map((item) => matchesRegex(item, ''));
-  const equals: Predicate = equalsAny(values, collation);
+  const patterns = values.filter((item) => rawOf(item, 'regex')).map((item) => matchesRegex(item, ''));
+  const equals = equalsAny(values, collation);
   return (value) => equals(value) || patterns.some((test) => test(value));
 }
 
 /** Only values of the operand's own type compare, except against MinKey and MaxKey. NaN is only ever equal. */
 function ordered(name: string, operand: Value, collation: Collation): Predicate {
-  const bound: string = keyOf(operand);
-  const acrossTypes: boolean = !!(rawOf(operand, 'minKey') ?? rawOf(operand, 'maxKey'));
-  const wanted: number = name.startsWith('$gt') ? 1 : -1;
+  const bound = keyOf(operand);
+  const acrossTypes = !!(rawOf(operand, 'minKey') ?? rawOf(operand, 'maxKey'));
+  const wanted = name.startsWith('$gt') ? 1 : -1;
   return (value = null) => {
     if (!acrossTypes && rankOf(value) !== bound[0]) return false;
-    const key: string = keyOf(value);
-    const order: number = collation.description ? collation.compare(value, operand) : compareKeys(key, bound);
+    const key = keyOf(value);
+    const order = collation.description ? collation.compare(value, operand) : compareKeys(key, bound);
     if (order === 0) return name.endsWith('e');
     return (acrossTypes || (key !== NAN_KEY && bound !== NAN_KEY)) && order === wanted;
   };
 }
 
 function ofType(names: Value[]): Predicate {
-  const types: number[] = names.flatMap((name): number[] => {
+  const types = names.flatMap((name): number[] => {
     if (name === 'number') return [TYPES.int, TYPES.long, TYPES.double, TYPES.decimal];
-    const code: number = toNumber(name) === -1 ? TYPES.minKey : toNumber(name);
+    const code = toNumber(name) === -1 ? TYPES.minKey : toNumber(name);
     const known = Object.entries(TYPES).find(([alias, type]) => alias === name || type === code);
     if (!known) throw new DbError('BadValue', `Unknown type for $type: ${show(name)}`);
     return [known[1]];
@@ -205,16 +202,13 @@ function ofType(names: Value[]): Predicate {
 }
 
 function matchesRegex(operand: Value, options: string): Predicate {
-  const [pattern = '', flags = ''] = rawOf(operand, 'regex')?.bytes.toString().split('\0') ?? [
-    asString(operand, '$regex'),
-  ];
+  const [pattern, flags] = regexParts(operand, '$regex');
   if (flags && options) throw new DbError(51075, 'options set in both $regex and $options');
   if (pattern.includes('\0')) throw new DbError('BadValue', 'Regular expression cannot contain an embedded null byte');
-  const regex: RegExp = compileRegex(pattern, flags || options);
+  const regex = compileRegex(pattern, flags || options);
   return (value) => {
-    if (typeof value === 'string') return regex.test(value);
-    const symbol: Raw | undefined = rawOf(value, 'symbol');
-    if (symbol) return regex.test(symbol.bytes.subarray(4, -1).toString());
+    const text = textOf(value);
+    if (text !== undefined) return regex.test(text);
     return rawOf(value, 'regex')?.bytes.toString() === `${pattern}\0${flags || options}\0`;
   };
 }
@@ -230,43 +224,7 @@ function hasRemainder(operands: Value[]): Predicate {
     throw new DbError('BadValue', 'malformed mod, needs a divisor other than 0 and a remainder');
   }
   return (value) => {
-    const number: bigint | undefined = whole(value);
+    const number = whole(value);
     return number !== undefined && number % divisor === remainder;
   };
-}
-
-/** One operator on one path that every match must satisfy. */
-export interface Clause {
-  path: string;
-  operator: string;
-  operand: Value;
-  /** The `$options` of a `$regex`. */
-  options?: Maybe;
-}
-
-/** Flattens a valid filter's `$and`s. Other top-level operators, such as `$or`, come back with an empty path. */
-export function clausesOf(filter: Doc): Clause[] {
-  return [...filter].flatMap(([path, spec]): Clause[] => {
-    if (path === '$and') return (spec as Doc[]).flatMap(clausesOf);
-    if (isOperator(path)) return [{ path: '', operator: path, operand: spec }];
-    if (!isOperatorDoc(spec)) return [{ path, operator: rawOf(spec, 'regex') ? '$regex' : '$eq', operand: spec }];
-    const options: Maybe = spec.get('$options');
-    return [...spec]
-      .filter(([operator]) => operator !== '$options')
-      .map(([operator, operand]) => ({
-        path,
-        operator,
-        operand,
-        options: operator === '$regex' ? options : undefined,
-      }));
-  });
-}
-
-/** Tests a clause against what its path reached. */
-export function compileClause(
-  { operator, operand, options }: Clause,
-  collation: Collation,
-): (leaves: Maybe[]) => boolean {
-  const condition: Condition = compileOperator(operator, operand, doc({ $options: options }), collation);
-  return (leaves) => condition(leaves, true);
 }

@@ -1,8 +1,9 @@
-import { asDoc, asInteger } from '../bson/fields.ts';
+import { asDoc, asInteger } from '../bson/arguments.ts';
 import { isNumeric, isTruthy } from '../bson/numbers.ts';
 import { type Doc, firstKey, isDoc, type Maybe, type Value } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
-import { compileExpression } from './expression.ts';
+import { firstOrLast } from './expressions/arrays.ts';
+import { compileExpression } from './expressions/compile.ts';
 import { compileElementTest, isOperatorDoc } from './match.ts';
 import { fieldPath } from './paths.ts';
 import { matchedPosition } from './positional.ts';
@@ -23,12 +24,13 @@ export function compileProjection(spec: Doc, scope: Scope, findFilter?: Doc): Pr
   const tree: Tree = new Map();
   let including: boolean | undefined;
   for (const [path, value] of flatten(spec)) {
-    const positional: boolean = !!findFilter && path.endsWith('.$');
-    const field: string = positional ? path.slice(0, -2) : path;
-    const leaf: Leaf =
+    const positional = !!findFilter && path.endsWith('.$');
+    const field = positional ? path.slice(0, -2) : path;
+    const leaf =
       findFilter && positional ? positionalLeaf(field, findFilter, scope) : leafOf(path, value, scope, !!findFilter);
-    plant(tree, field, leaf);
-    const neutral: boolean = path === '_id' ? leaf.kind !== 'compute' : leaf.kind === 'narrow' && !positional;
+    addLeaf(tree, field, leaf);
+    // `_id` and `$slice` may stand in both an inclusion and an exclusion, so they decide nothing.
+    const neutral = path === '_id' ? leaf.kind !== 'compute' : leaf.kind === 'narrow' && !positional;
     if (neutral) continue;
     if (including === (leaf.kind === 'drop')) {
       throw including
@@ -45,11 +47,11 @@ export function compileProjection(spec: Doc, scope: Scope, findFilter?: Doc): Pr
 export function compileAddFields(spec: Doc, scope: Scope): Projection {
   const tree: Tree = new Map();
   for (const [path, value] of flatten(spec))
-    plant(tree, path, { kind: 'compute', evaluate: compileExpression(value, scope) });
+    addLeaf(tree, path, { kind: 'compute', evaluate: compileExpression(value, scope) });
   return (source) => compute(source, tree, source);
 }
 
-function flatten(spec: Doc, prefix: string = ''): [string, Value][] {
+function flatten(spec: Doc, prefix = ''): [string, Value][] {
   return [...spec].flatMap(([name, value]): [string, Value][] =>
     isDoc(value) && value.size > 0 && !isOperatorDoc(value)
       ? flatten(value, `${prefix}${name}.`)
@@ -57,12 +59,12 @@ function flatten(spec: Doc, prefix: string = ''): [string, Value][] {
   );
 }
 
-function plant(tree: Tree, path: string, leaf: Leaf): void {
-  const parts: string[] = fieldPath(path);
+function addLeaf(tree: Tree, path: string, leaf: Leaf): void {
+  const parts = fieldPath(path);
   let node: Tree = tree;
   for (const [depth, part] of parts.entries()) {
-    const existing: Leaf | Tree | undefined = node.get(part);
-    const last: boolean = depth === parts.length - 1;
+    const existing = node.get(part);
+    const last = depth === parts.length - 1;
     if (existing && (last || !(existing instanceof Map)))
       throw new DbError(last ? 31250 : 31249, `Path collision at ${path}`);
     const next: Leaf | Tree = existing ?? (last ? leaf : new Map());
@@ -78,16 +80,16 @@ function leafOf(path: string, value: Value, scope: Scope, inFind: boolean): Leaf
     if (path.includes('.')) throw new DbError(31275, 'Cannot use $elemMatch projection on a nested field');
     const test = compileElementTest(asDoc(value.get('$elemMatch'), '$elemMatch'), scope.collation);
     const evaluate: Expression = (root) => {
-      const items: Maybe = root.get(path);
-      const found: Maybe = Array.isArray(items) ? items.find(test) : undefined;
+      const items = root.get(path);
+      const found = Array.isArray(items) ? items.find(test) : undefined;
       return found === undefined ? undefined : [found];
     };
     return { kind: 'compute', evaluate };
   }
-  const range: Maybe = inFind && isDoc(value) && value.size === 1 ? value.get('$slice') : undefined;
+  const range = inFind && isDoc(value) && value.size === 1 ? value.get('$slice') : undefined;
   if (isNumeric(range)) {
-    const count: number = asInteger(range, '$slice');
-    return { kind: 'narrow', apply: (items) => (count < 0 ? items.slice(count) : items.slice(0, count)) };
+    const count = asInteger(range, '$slice');
+    return { kind: 'narrow', apply: (items) => firstOrLast(items, count) };
   }
   if (Array.isArray(range) && range.length === 2 && isNumeric(range[0])) {
     const [skip, limit] = [asInteger(range[0], '$slice'), asInteger(range[1], 'The limit of $slice', 1)];
@@ -99,18 +101,18 @@ function leafOf(path: string, value: Value, scope: Scope, inFind: boolean): Leaf
 function positionalLeaf(path: string, filter: Doc, { collation }: Scope): Leaf {
   if (path.includes('.')) throw unsupported('the positional projection $ on a nested field');
   const apply = (items: Value[]): Value[] => {
-    const position: number | undefined = matchedPosition(filter, path, items, collation);
+    const position = matchedPosition(filter, path, items, collation);
     if (position === undefined) throw new DbError(51246, "positional operator '.$' couldn't find a matching element");
     return items.slice(position, position + 1);
   };
   return { kind: 'narrow', apply };
 }
 
-/** The first pass keeps or drops the fields that exist, in their stored order. */
+/** The first pass of a projection keeps or drops the fields that exist, in their stored order. */
 function select(source: Doc, tree: Tree, including: boolean): Doc {
   const result: Doc = new Map();
   for (const [name, value] of source) {
-    const node: Leaf | Tree | undefined = tree.get(name);
+    const node = tree.get(name);
     let kept: Maybe;
     if (node === undefined) kept = including ? undefined : value;
     else if (node instanceof Map) kept = selectWithin(value, node, including);
@@ -132,12 +134,9 @@ function compute(target: Doc, tree: Tree, root: Doc): Doc {
   const result: Doc = new Map(target);
   for (const [name, node] of tree) {
     if (!computes(node)) continue;
-    const value: Maybe =
-      node instanceof Map
-        ? computeWithin(result.get(name), node, root)
-        : node.kind === 'compute'
-          ? node.evaluate(root)
-          : undefined;
+    let value: Maybe;
+    if (node instanceof Map) value = computeWithin(result.get(name), node, root);
+    else if (node.kind === 'compute') value = node.evaluate(root);
     if (value === undefined) result.delete(name);
     else result.set(name, value);
   }

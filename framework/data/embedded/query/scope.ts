@@ -4,7 +4,7 @@ import { DbError } from '../errors.ts';
 
 export type Expression = (root: Doc) => Maybe;
 
-/** A `$$variable`. Whatever binds it sets `value` just before it evaluates the expressions that read it. */
+/** A `$$variable`. The operator that declares it sets `value` just before it evaluates the expressions that read it. */
 export interface Variable {
   value: Maybe;
 }
@@ -15,7 +15,7 @@ export interface Scope {
 }
 
 export function newScope(collation: Collation = SIMPLE): Scope {
-  const variables: Map<string, Variable> = new Map([
+  const variables = new Map<string, Variable>([
     ['NOW', { value: date(Date.now()) }],
     ['REMOVE', { value: undefined }],
   ]);

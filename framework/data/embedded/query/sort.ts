@@ -21,7 +21,10 @@ export function parseSort(spec: Doc): SortField[] {
   });
 }
 
-/** Sorts by the fields and then by `tie`. An array sorts by its least element going up, and its greatest going down. */
+/**
+ * Sorts by the fields and then by `tie`. An array sorts by its least element going up, and its greatest going down.
+ * Only the first `keep` items are returned.
+ */
 export function sortDocuments<T>(
   items: Iterable<T>,
   read: (item: T) => { document: Doc; tie: string },
@@ -29,20 +32,22 @@ export function sortDocuments<T>(
   collation: Collation,
   keep?: number,
 ): T[] {
-  if (!collation.description) {
-    const key = ({ document, tie }: ReturnType<typeof read>): string =>
-      sortKey(candidates(document, fields), fields) + tie;
-    return sortBy(items, (item) => key(read(item)), compareKeys, keep);
-  }
-  const key = ({ document, tie }: ReturnType<typeof read>) => ({
-    tie,
-    values: candidates(document, fields).map(
-      (values, i) => values.sort(collation.compare).at(fields[i]?.descending ? -1 : 0) ?? null,
-    ),
-  });
+  const byteKey = (item: T): string => {
+    const { document, tie } = read(item);
+    return sortKey(candidates(document, fields), fields) + tie;
+  };
+  if (!collation.description) return sortBy(items, byteKey, compareKeys, keep);
+
+  // Collated text has no key that sorts as bytes, so the values themselves are compared.
+  const extreme = (values: Value[], i: number) =>
+    values.sort(collation.compare).at(fields[i]?.descending ? -1 : 0) ?? null;
+  const tuple = (item: T) => {
+    const { document, tie } = read(item);
+    return { tie, values: candidates(document, fields).map(extreme) };
+  };
   return sortBy(
     items,
-    (item) => key(read(item)),
+    tuple,
     (a, b) => compareTuples(a.values, b.values, fields, collation) || compareKeys(a.tie, b.tie),
     keep,
   );
@@ -53,7 +58,7 @@ export function compareTuples(a: Value[], b: Value[], fields: SortField[], { com
 }
 
 function candidates(document: Doc, fields: SortField[]): Value[][] {
-  const values: Value[][] = fields.map(({ parts }) => keyValuesAt(document, parts));
+  const values = fields.map(({ parts }) => keyValuesAt(document, parts));
   // MongoDB pairs such fields element by element, or rejects them as parallel arrays.
   if (values.filter(({ length }) => length > 1).length > 1)
     throw unsupported('sorting by two fields that both hold arrays');
@@ -73,7 +78,7 @@ export function sortBy<T, K>(
   items: Iterable<T>,
   key: (item: T) => K,
   order: (a: K, b: K) => number,
-  keep: number = Number.POSITIVE_INFINITY,
+  keep = Infinity,
 ): T[] {
   let held: { key: K; item: T }[] = [];
   const trim = (): void => {

@@ -4,11 +4,11 @@ import { doc } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
 import { Collection, catalogKey } from './collection.ts';
 import { ID_INDEX, parseIndexSpec } from './index-spec.ts';
-import { SPACE, type Store, under } from './store.ts';
+import { prefixRange, SPACE, type Store } from './store.ts';
 
-/** Joins and checks the two names. */
+/** Checks the names of a database and a collection, and joins them. */
 export function namespaceOf(database: string, collection: string): string {
-  const namespace: string = `${database}.${collection}`;
+  const namespace = `${database}.${collection}`;
   if (
     !/^[^/\\. "$\0]{1,63}$/.test(database) ||
     !/^[^$\0.][^$\0]*$/.test(collection) ||
@@ -22,40 +22,42 @@ export function namespaceOf(database: string, collection: string): string {
 
 /** Finds collections by namespace ("database.collection"). */
 export class Catalog {
-  private readonly store: Store;
-  private readonly parsed: Map<string, Collection> = new Map();
+  readonly #store: Store;
+  readonly #parsed = new Map<string, Collection>();
 
   constructor(store: Store) {
-    this.store = store;
+    this.#store = store;
   }
 
   /** Reads the entry every time, since another process may have changed it. Only its parsing is cached. */
   find(namespace: string): Collection | undefined {
-    const entry: Buffer | undefined = this.store.get(catalogKey(namespace));
-    if (!entry) this.parsed.delete(namespace);
-    else if (!this.parsed.get(namespace)?.entry.equals(entry))
-      this.parsed.set(namespace, new Collection(this.store, namespace, entry));
-    return this.parsed.get(namespace);
+    const entry = this.#store.get(catalogKey(namespace));
+    if (!entry) this.#parsed.delete(namespace);
+    else if (!this.#parsed.get(namespace)?.entry.equals(entry))
+      this.#parsed.set(namespace, new Collection(this.#store, namespace, entry));
+    return this.#parsed.get(namespace);
   }
 
-  /** Within a write. */
+  /** Must be called inside `Store.write`. */
   findOrCreate(namespace: string, collation?: Collation): Collection {
-    const existing: Collection | undefined = this.find(namespace);
+    const existing = this.find(namespace);
     if (existing) return existing;
-    const id: bigint = BigInt(this.store.add(SPACE.nextId, 1));
-    const created: Collection = new Collection(this.store, namespace, encode(doc({ id, indexes: [] })));
+    const id = BigInt(this.#store.add(SPACE.nextId, 1));
+    const created = new Collection(this.#store, namespace, encode(doc({ id, indexes: [] })));
     created.createIndex(parseIndexSpec(doc({ key: doc({ _id: 1 }), name: ID_INDEX }), collation));
     return created;
   }
 
-  /** Within a write. Records and entries are keyed by ids, so only the catalogue entry moves. */
+  /**
+   * Must be called inside `Store.write`. Records and index entries are keyed by ids, so only the catalogue entry moves.
+   */
   rename(collection: Collection, namespace: string): void {
-    this.store.put(catalogKey(namespace), collection.entry);
-    this.store.remove(catalogKey(collection.namespace));
+    this.#store.put(catalogKey(namespace), collection.entry);
+    this.#store.remove(catalogKey(collection.namespace));
   }
 
   namespaces(database?: string): string[] {
-    const keys: string[] = [...this.store.keys(under(catalogKey(database === undefined ? '' : `${database}.`)))];
+    const keys = [...this.#store.keys(prefixRange(catalogKey(database === undefined ? '' : `${database}.`)))];
     return keys.map((key) => Buffer.from(key.slice(1), 'latin1').toString());
   }
 }

@@ -1,11 +1,11 @@
 import { decode, encode, encodeDocument } from '../bson/codec.ts';
 import { type Collation, hasText, SIMPLE } from '../bson/collation.ts';
-import { type Doc, doc, isDoc, type Maybe, newObjectId, rawOf, show, typeName, type Value } from '../bson/values.ts';
+import { type Doc, doc, isDoc, newObjectId, rawOf, show, typeName, type Value } from '../bson/values.ts';
 import { DbError } from '../errors.ts';
 import { descend, isOperator } from '../query/paths.ts';
 import { entryOf, type Index, keysOf, MAX_KEY_BYTES, prefixOf, recordOf } from './index-keys.ts';
 import { type IndexSpec, parseIndexSpec } from './index-spec.ts';
-import { idKey, type KeyRange, SPACE, type Store, under } from './store.ts';
+import { ID_BYTES, idKey, type KeyRange, prefixRange, SPACE, type Store } from './store.ts';
 
 export interface Row {
   /** The record id, as key bytes. Ids rise with each insert and are never reused. */
@@ -19,18 +19,20 @@ export class Collection {
   readonly namespace: string;
   readonly id: number;
   readonly indexes: Index[];
-  /** The catalogue entry that this object stands for; empty from the moment it changes. */
+  /**
+   * The catalogue entry that this object was parsed from. `#alter` empties it, so that the catalogue parses it again.
+   */
   entry: Buffer;
-  private readonly store: Store;
-  private readonly records: string;
+  readonly #store: Store;
+  readonly #records: string;
 
   constructor(store: Store, namespace: string, entry: Buffer) {
-    const fields: Doc = decode(entry);
-    this.store = store;
+    const fields = decode(entry);
+    this.#store = store;
     this.namespace = namespace;
     this.entry = entry;
     this.id = Number(fields.get('id'));
-    this.records = SPACE.records + idKey(this.id);
+    this.#records = SPACE.records + idKey(this.id);
     this.indexes = (fields.get('indexes') as Doc[]).map((index) => ({
       ...parseIndexSpec(index.get('spec')),
       id: Number(index.get('id')),
@@ -45,32 +47,27 @@ export class Collection {
   }
 
   get count(): number {
-    return this.store.number(this.counter('count'));
+    return this.#store.number(this.#counter('count'));
   }
 
   read(record: string): Row | undefined {
-    const bytes: Buffer | undefined = this.store.get(this.records + record);
+    const bytes = this.#store.get(this.#records + record);
     return bytes && { record, bytes, document: decode(bytes) };
   }
 
   *scan(): Generator<Row> {
-    for (const key of this.store.keys(under(this.records))) {
-      const row: Row | undefined = this.read(key.slice(-6));
+    for (const key of this.#store.keys(prefixRange(this.#records))) {
+      const row = this.read(key.slice(-ID_BYTES));
       if (row) yield row;
     }
   }
 
   /** The documents that have an entry in the ranges, each once. */
-  *scanIndex(
-    index: Index,
-    ranges: KeyRange[],
-    reverse: boolean = false,
-    seen: Set<string> = new Set(),
-  ): Generator<Row> {
+  *scanIndex(index: Index, ranges: KeyRange[], reverse = false, seen = new Set<string>()): Generator<Row> {
     for (const range of reverse ? ranges.toReversed() : ranges) {
-      for (const entry of this.store.keys(range, reverse)) {
-        const record: string = recordOf(index, entry);
-        const row: Row | undefined = seen.has(record) ? undefined : this.read(record);
+      for (const entry of this.#store.keys(range, reverse)) {
+        const record = recordOf(index, entry);
+        const row = seen.has(record) ? undefined : this.read(record);
         seen.add(record);
         if (row) yield row;
       }
@@ -79,111 +76,111 @@ export class Collection {
 
   /** Gives the document as stored, with its `_id` first. */
   insert(source: Doc): Doc {
-    const id: Maybe = source.get('_id');
+    const id = source.get('_id');
     const document: Doc = new Map([['_id', id === undefined ? newObjectId() : validId(id)], ...source]);
-    const record: string = idKey(this.store.add(this.counter('last'), 1));
-    this.store.put(this.records + record, encodeDocument(document));
-    this.store.add(this.counter('count'), 1);
-    for (const index of this.indexes) this.reindex(index, record, undefined, document);
+    const record = idKey(this.#store.add(this.#counter('last'), 1));
+    this.#store.put(this.#records + record, encodeDocument(document));
+    this.#store.add(this.#counter('count'), 1);
+    for (const index of this.indexes) this.#reindex(index, record, undefined, document);
     return document;
   }
 
   /** Tells whether anything changed. */
   replace(row: Row, document: Doc): boolean {
-    const bytes: Buffer = encodeDocument(document);
+    const bytes = encodeDocument(document);
     if (bytes.equals(row.bytes)) return false;
-    for (const index of this.indexes) this.reindex(index, row.record, row.document, document);
-    this.store.put(this.records + row.record, bytes);
+    for (const index of this.indexes) this.#reindex(index, row.record, row.document, document);
+    this.#store.put(this.#records + row.record, bytes);
     return true;
   }
 
   remove(row: Row): void {
-    for (const index of this.indexes) this.reindex(index, row.record, row.document, undefined);
-    this.store.remove(this.records + row.record);
-    this.store.add(this.counter('count'), -1);
+    for (const index of this.indexes) this.#reindex(index, row.record, row.document, undefined);
+    this.#store.remove(this.#records + row.record);
+    this.#store.add(this.#counter('count'), -1);
   }
 
   createIndex(spec: IndexSpec): void {
-    const id: number = this.store.add(SPACE.nextId, 1);
+    const id = this.#store.add(SPACE.nextId, 1);
     const index: Index = { ...spec, id, multikey: spec.fields.map(() => false), truncated: false };
-    this.alter(() => this.indexes.push(index));
-    for (const { record, document } of this.scan()) this.reindex(index, record, undefined, document);
+    this.#alter(() => this.indexes.push(index));
+    for (const { record, document } of this.scan()) this.#reindex(index, record, undefined, document);
   }
 
   /** For a change of options that leaves the entries as they are. */
-  redescribe(index: Index, spec: IndexSpec): void {
-    this.alter(() => Object.assign(index, spec));
+  setIndexOptions(index: Index, spec: IndexSpec): void {
+    this.#alter(() => Object.assign(index, spec));
   }
 
   dropIndex(index: Index): void {
-    this.alter(() => this.indexes.splice(this.indexes.indexOf(index), 1));
-    this.store.clear(under(prefixOf(index)));
+    this.#alter(() => this.indexes.splice(this.indexes.indexOf(index), 1));
+    this.#store.clear(prefixRange(prefixOf(index)));
   }
 
   drop(): void {
-    for (const index of this.indexes) this.store.clear(under(prefixOf(index)));
-    this.store.clear(under(this.records));
-    this.store.clear(under(SPACE.counters + idKey(this.id)));
-    this.store.remove(catalogKey(this.namespace));
+    for (const index of this.indexes) this.#store.clear(prefixRange(prefixOf(index)));
+    this.#store.clear(prefixRange(this.#records));
+    this.#store.clear(prefixRange(SPACE.counters + idKey(this.id)));
+    this.#store.remove(catalogKey(this.namespace));
   }
 
-  private counter(name: 'last' | 'count'): string {
+  #counter(name: 'last' | 'count'): string {
     return SPACE.counters + idKey(this.id) + name;
   }
 
-  private reindex(index: Index, record: string, before: Doc | undefined, after: Doc | undefined): void {
+  #reindex(index: Index, record: string, before: Doc | undefined, after: Doc | undefined): void {
     const oldKeys: Map<string, Value[][]> = before ? keysOf(index, before) : new Map();
     const newKeys: Map<string, Value[][]> = after ? keysOf(index, after) : new Map();
-    if (after) this.noteShape(index, after, newKeys);
+    if (after) this.#updateFlags(index, after, newKeys);
     // Two long keys can share an entry once cut, so an entry goes only if no new key needs it.
-    const needed: Set<string> = new Set([...newKeys.keys()].map((key) => key.slice(0, MAX_KEY_BYTES)));
+    const needed = new Set<string>([...newKeys.keys()].map((key) => key.slice(0, MAX_KEY_BYTES)));
     for (const key of oldKeys.keys()) {
-      if (!needed.has(key.slice(0, MAX_KEY_BYTES))) this.store.remove(entryOf(index, key, record));
+      if (!needed.has(key.slice(0, MAX_KEY_BYTES))) this.#store.remove(entryOf(index, key, record));
     }
     for (const [key, tuples] of newKeys) {
       // Under a collation a value can change and keep its key.
       if (oldKeys.has(key) && (!index.collation.description || index.collation.compare(oldKeys.get(key), tuples) === 0))
         continue;
-      if (index.unique) for (const values of tuples) this.assertFree(index, key, values, record);
-      this.store.put(entryOf(index, key, record));
+      if (index.unique) for (const values of tuples) this.#assertUnique(index, key, values, record);
+      this.#store.put(entryOf(index, key, record));
     }
   }
 
-  private noteShape(index: Index, document: Doc, keys: Map<string, Value[][]>): void {
-    const multikey: boolean[] = index.fields.map(
+  #updateFlags(index: Index, document: Doc, keys: Map<string, Value[][]>): void {
+    const multikey = index.fields.map(
       ({ parts }, i) => index.multikey[i] || Array.isArray(descend(document, parts).value),
     );
-    const truncated: boolean =
+    const truncated =
       index.truncated ||
       [...keys].some(([key, tuples]) => key.length > MAX_KEY_BYTES || (index.collation.description && hasText(tuples)));
     if (truncated !== index.truncated || multikey.some((flag, i) => flag !== index.multikey[i])) {
-      this.alter(() => Object.assign(index, { multikey, truncated }));
+      this.#alter(() => Object.assign(index, { multikey, truncated }));
     }
   }
 
-  private assertFree(index: Index, key: string, values: Value[], record: string): void {
-    for (const other of this.scanIndex(index, [under(prefixOf(index, key))])) {
-      if (
-        other.record === record ||
-        !keysOf(index, other.document)
-          .get(key)
-          ?.some((held) => index.collation.compare(held, values) === 0)
-      )
-        continue;
+  #assertUnique(index: Index, key: string, values: Value[], record: string): void {
+    for (const other of this.scanIndex(index, [prefixRange(prefixOf(index, key))])) {
+      if (other.record === record) continue;
+      // Different values can share an entry, if the key is cut or collated, so the values themselves are compared.
+      const tuples = keysOf(index, other.document).get(key) ?? [];
+      if (!tuples.some((tuple) => index.collation.compare(tuple, values) === 0)) continue;
       const keyValue: Doc = new Map(index.fields.map(({ path }, i) => [path, values[i] ?? null]));
-      const message: string = `E11000 duplicate key error collection: ${this.namespace} index: ${index.name} dup key: ${show(keyValue)}`;
+      const message = `E11000 duplicate key error collection: ${this.namespace} index: ${index.name} dup key: ${show(keyValue)}`;
       throw new DbError('DuplicateKey', message, doc({ keyPattern: index.key, keyValue }));
     }
   }
 
-  /** The transaction may yet be undone, so the object stops matching any stored entry and is read afresh next time. */
-  private alter(change: () => void): void {
+  /**
+   * Changes the indexes and stores the new catalogue entry. The transaction may still be rolled back, so this object is
+   * marked as stale, and the next command reads the entry again.
+   */
+  #alter(change: () => void): void {
     this.entry = Buffer.alloc(0);
     change();
     const indexes: Doc[] = this.indexes.map(({ id, description, multikey, truncated }) =>
       doc({ id: BigInt(id), spec: description, multikey, truncated }),
     );
-    this.store.put(catalogKey(this.namespace), encode(doc({ id: BigInt(this.id), indexes })));
+    this.#store.put(catalogKey(this.namespace), encode(doc({ id: BigInt(this.id), indexes })));
   }
 }
 

@@ -5,7 +5,7 @@ import type { Collection, Row } from './collection.ts';
 import { select } from './select.ts';
 import type { Store } from './store.ts';
 
-const BATCH: number = 1000;
+const BATCH = 1000;
 
 function expiredRows(collection: Collection | undefined, now: number): Row[] {
   for (const { fields, partial, expireAfterSeconds, collation } of collection?.indexes ?? []) {
@@ -21,14 +21,13 @@ function expiredRows(collection: Collection | undefined, now: number): Row[] {
 /** Deletes one batch from each collection of what TTL indexes say has expired. Tells whether it found any. */
 export async function removeExpired(store: Store, catalog: Catalog, now: number): Promise<boolean> {
   store.refresh();
-  const due: string[] = catalog
-    .namespaces()
-    .filter((namespace) => expiredRows(catalog.find(namespace), now).length > 0);
+  const due = catalog.namespaces().filter((namespace) => expiredRows(catalog.find(namespace), now).length > 0);
   if (due.length === 0) return false;
   await store.write(() => {
     for (const namespace of due) {
-      // Found again under the lock: a document may have been renewed since.
-      const collection: Collection | undefined = catalog.find(namespace);
+      // The rows are selected again inside the transaction, since a document may have been given a later date
+      // meanwhile.
+      const collection = catalog.find(namespace);
       for (const row of expiredRows(collection, now)) collection?.remove(row);
     }
   });

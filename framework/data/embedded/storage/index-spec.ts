@@ -1,9 +1,11 @@
+import { asDoc, Options } from '../bson/arguments.ts';
 import { type Collation, parseCollation } from '../bson/collation.ts';
-import { asDoc, Fields } from '../bson/fields.ts';
 import { isNumeric, isTruthy, toNumber } from '../bson/numbers.ts';
-import { type Doc, doc, isDoc, type Maybe, show } from '../bson/values.ts';
+import { compare } from '../bson/order.ts';
+import { type Doc, doc, type Maybe, show, type Value } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
-import { clausesOf, compileFilter, type Predicate } from '../query/match.ts';
+import { clausesOf } from '../query/clauses.ts';
+import { compileFilter, type Predicate } from '../query/match.ts';
 import { fieldPath } from '../query/paths.ts';
 import type { SortField } from '../query/sort.ts';
 
@@ -21,8 +23,8 @@ export interface IndexSpec {
   hidden: boolean;
 }
 
-export const ID_INDEX: string = '_id_';
-const OPTIONS: readonly string[] = [
+export const ID_INDEX = '_id_';
+const OPTIONS = [
   'v',
   'key',
   'name',
@@ -34,11 +36,14 @@ const OPTIONS: readonly string[] = [
   'collation',
   'hidden',
 ];
-const PARTIAL_OPERATORS: readonly string[] = ['$eq', '$gt', '$gte', '$lt', '$lte', '$type', '$in'];
+const PARTIAL_OPERATORS = ['$eq', '$gt', '$gte', '$lt', '$lte', '$type', '$in'];
 
-/** Also run on what the catalogue holds, so an index with an option from a later release is refused, not mis-kept. */
+/**
+ * Parses an index's description, from a command or from the catalogue. So a stored index with an option from a later
+ * release is refused, and not maintained wrongly.
+ */
 export function parseIndexSpec(source: Maybe, inherited?: Collation): IndexSpec {
-  const options: Fields = new Fields(source, 'an index', OPTIONS);
+  const options = new Options(source, 'an index', OPTIONS);
   const [name, key] = [options.string('name'), options.doc('key')];
   if (key.size === 0 || key.size > 32) throw new DbError('CannotCreateIndex', 'An index needs from 1 to 32 fields');
   if (name === '' || name === '*') throw new DbError('CannotCreateIndex', `"${name}" is not a valid index name`);
@@ -51,11 +56,10 @@ export function parseIndexSpec(source: Maybe, inherited?: Collation): IndexSpec 
     return { path, parts: fieldPath(path), descending: toNumber(direction) < 0 };
   });
   const [unique, sparse] = [options.flag('unique'), options.flag('sparse')];
-  const expireAfterSeconds: number | undefined = options.count('expireAfterSeconds');
-  const filter: Doc | undefined =
-    isDoc(source) && source.has('partialFilterExpression') ? options.doc('partialFilterExpression') : undefined;
-  const collation: Collation = parseCollation(options.get('collation'), inherited);
-  const hidden: boolean = options.flag('hidden');
+  const expireAfterSeconds = options.count('expireAfterSeconds');
+  const filter = options.has('partialFilterExpression') ? options.doc('partialFilterExpression') : undefined;
+  const collation = parseCollation(options.get('collation'), inherited);
+  const hidden = options.flag('hidden');
   const partial = filter && { filter, test: compileFilter(filter, undefined, collation) };
   if (filter) checkPartial(filter);
   if ((expireAfterSeconds ?? 0) >= 2 ** 31)
@@ -69,7 +73,7 @@ export function parseIndexSpec(source: Maybe, inherited?: Collation): IndexSpec 
     if (unique || sparse || hidden || filter || expireAfterSeconds !== undefined)
       throw new DbError(197, 'An _id index takes no options');
   }
-  const description: Doc = doc({
+  const description = doc({
     v: 2,
     key,
     name,
@@ -81,18 +85,13 @@ export function parseIndexSpec(source: Maybe, inherited?: Collation): IndexSpec 
     hidden: hidden || undefined,
     collation: collation.description,
   });
-  return {
-    description,
-    name,
-    key,
-    fields,
-    unique: unique || name === ID_INDEX,
-    sparse,
-    partial,
-    expireAfterSeconds,
-    collation,
-    hidden,
-  };
+  const isUnique = unique || name === ID_INDEX;
+  return { description, name, key, fields, unique: isUnique, sparse, partial, expireAfterSeconds, collation, hidden };
+}
+
+/** A command may name an index by its name or by its key. */
+export function isNamed(nameOrKey: Value): (index: IndexSpec) => boolean {
+  return ({ name, key }) => name === nameOrKey || compare(key, nameOrKey) === 0;
 }
 
 function checkPartial(filter: Doc): void {

@@ -4,11 +4,11 @@ import { type Collation, hasText, sameCollation } from '../bson/collation.ts';
 import { isTruthy } from '../bson/numbers.ts';
 import { compare, greaterKey, invert, keyOf, lesserKey, rankOf } from '../bson/order.ts';
 import { type Doc, rawOf, type Value } from '../bson/values.ts';
-import { type Clause, clausesOf, compileClause } from '../query/match.ts';
+import { type Clause, clausesOf, compileClause } from '../query/clauses.ts';
 import { isPosition } from '../query/paths.ts';
 import type { SortField } from '../query/sort.ts';
 import { type Index, MAX_KEY_BYTES, prefixOf } from './index-keys.ts';
-import { after, type KeyRange, under } from './store.ts';
+import { type KeyRange, keyAfter, prefixRange } from './store.ts';
 
 export interface Plan {
   index: Index;
@@ -19,38 +19,41 @@ export interface Plan {
   score: number;
 }
 
-const MAX_COMBINATIONS: number = 10_000;
-const RANGE_OPERATORS: readonly string[] = ['$gt', '$gte', '$lt', '$lte'];
+const MAX_COMBINATIONS = 10_000;
+const RANGE_OPERATORS = ['$gt', '$gte', '$lt', '$lte'];
 
 /** The best use of any of the indexes, or undefined if reading the collection is as good. */
 export function choosePlan(indexes: Index[], filter: Doc, sort: SortField[], collation: Collation): Plan | undefined {
-  const clauses: Clause[] = clausesOf(filter);
+  const clauses = clausesOf(filter);
   return indexes
     .flatMap((index) => {
-      // Under a collation, keys find equal text but do not order it; under another one, they say nothing about text.
-      const same: boolean = sameCollation(index.collation, collation);
-      const usable: Clause[] = clauses.filter(
+      // A collated index finds equal text, but cannot serve a range of text. An index with another collation than the
+      // query's serves no clause on text.
+      const same = sameCollation(index.collation, collation);
+      const usable = clauses.filter(
         (clause) => (same && !(collation.description && isRange(clause))) || !hasText(clause.operand),
       );
-      const orders: boolean = !collation.description || !!index.collation.description;
-      return covers(index, usable) ? [planFor(index, usable, orders ? sort : [])] : [];
+      const canSort = !collation.description || !!index.collation.description;
+      return covers(index, usable) ? [planFor(index, usable, canSort ? sort : [])] : [];
     })
     .reduce<Plan | undefined>((best, plan) => (plan.score > (best?.score ?? 0) ? plan : best), undefined);
 }
 
-/** An array or a pattern matches through values other than its own key. */
-function isPlain(value: Value): boolean {
+/**
+ * Whether an operand can be looked up by its key. An array, a pattern, MinKey and MaxKey also match values with other
+ * keys.
+ */
+function isIndexable(value: Value): boolean {
   return !Array.isArray(value) && !rawOf(value, 'regex') && !rawOf(value, 'minKey') && !rawOf(value, 'maxKey');
 }
 
 function pointsOf({ operator, operand }: Clause): Value[] | undefined {
-  const values: Value[] | undefined =
-    operator === '$eq' ? [operand] : operator === '$in' ? (operand as Value[]) : undefined;
-  return values?.every(isPlain) ? values : undefined;
+  const values = operator === '$eq' ? [operand] : operator === '$in' ? (operand as Value[]) : undefined;
+  return values?.every(isIndexable) ? values : undefined;
 }
 
 function isRange({ operator, operand }: Clause): boolean {
-  return RANGE_OPERATORS.includes(operator) && isPlain(operand);
+  return RANGE_OPERATORS.includes(operator) && isIndexable(operand);
 }
 
 function needsField(clause: Clause): boolean {
@@ -82,72 +85,71 @@ function implies(clause: Clause, needed: Clause, collation: Collation): boolean 
 function planFor(index: Index, clauses: Clause[], sort: SortField[]): Plan {
   let prefixes: string[] = [''];
   let ranges: KeyRange[] | undefined;
-  let pinned: number = 0;
-  let matched: number = 0;
-  let usedArray: boolean = false;
+  let pinned = 0;
+  let matched = 0;
+  let usedArray = false;
   for (const [i, field] of index.fields.entries()) {
     // Different elements may satisfy different clauses, so only one clause on one array field may narrow the scan.
     if (index.multikey[i] && usedArray) break;
     usedArray ||= index.multikey[i] === true;
-    // A path with a position can match null through elements that its index leaves out.
-    const positional: boolean = field.parts.some(isPosition);
-    const own: Clause[] = clauses.filter((clause) => clause.path === field.path && (!positional || needsField(clause)));
-    const points: Value[] | undefined = own.map(pointsOf).find((values) => values !== undefined);
+    // On a path such as "a.0", null can match documents that have no null entry in the index. So only clauses that need
+    // the field to exist are used.
+    const positional = field.parts.some(isPosition);
+    const own = clauses.filter((clause) => clause.path === field.path && (!positional || needsField(clause)));
+    const points = own.map(pointsOf).find((values) => values !== undefined);
     if (!points) {
-      const limits: Clause[] = own.filter(isRange).slice(0, index.multikey[i] ? 1 : undefined);
+      const limits = own.filter(isRange).slice(0, index.multikey[i] ? 1 : undefined);
       if (limits.length > 0)
         ranges = prefixes.map((prefix) => intersect(limits.map((limit) => rangeOf(index, prefix, field, limit))));
       break;
     }
     if (prefixes.length > 1 && prefixes.length * points.length > MAX_COMBINATIONS) break;
-    const keys: string[] = [...new Set(points.map((value) => directed(index.collation.keyOf(value), field)))].sort();
+    const keys = [...new Set(points.map((value) => directed(index.collation.keyOf(value), field)))].sort();
     prefixes = prefixes.flatMap((prefix) => keys.map((key) => prefix + key));
     matched++;
     if (prefixes.length <= 1) pinned++;
   }
-  const reverse: boolean | undefined = directionFor(index, pinned, sort);
-  const sorted: boolean = reverse !== undefined;
-  const direct: boolean = index.unique && matched === index.fields.length;
-  const score: number = (direct ? 1000 : 0) + 4 * matched + (ranges ? 2 : 0) + (sorted ? 1 : 0);
-  return {
-    index,
-    ranges: ranges ?? prefixes.map((prefix) => under(prefixOf(index, prefix))),
-    sorted,
-    reverse: !!reverse,
-    score,
-  };
+  const reverse = directionFor(index, pinned, sort);
+  const sorted = reverse !== undefined;
+  const isUniqueLookup = index.unique && matched === index.fields.length;
+  const score = (isUniqueLookup ? 1000 : 0) + 4 * matched + (ranges ? 2 : 0) + (sorted ? 1 : 0);
+  ranges ??= prefixes.map((prefix) => prefixRange(prefixOf(index, prefix)));
+  return { index, ranges, sorted, reverse: !!reverse, score };
 }
 
 function directed(key: string, field: SortField): string {
   return field.descending ? invert(key) : key;
 }
 
-/** From the operand to the end of its type. A bound too long for a key is cut, and then includes its own entries. */
+/**
+ * The keys from the operand to the end of its type. A bound that is too long is cut as entries are, and then the range
+ * must include the entries equal to it.
+ */
 function rangeOf(index: Index, prefix: string, field: SortField, { operator, operand }: Clause): KeyRange {
-  const key: string = prefix + directed(keyOf(operand), field);
-  const bound: string = prefixOf(index, key);
-  const type: KeyRange = under(prefixOf(index, prefix + directed(rankOf(operand), field)));
-  const inclusive: boolean = operator.endsWith('e') || key.length > MAX_KEY_BYTES;
+  const key = prefix + directed(keyOf(operand), field);
+  const bound = prefixOf(index, key);
+  const type = prefixRange(prefixOf(index, prefix + directed(rankOf(operand), field)));
+  const inclusive = operator.endsWith('e') || key.length > MAX_KEY_BYTES;
   if (operator.startsWith('$gt') !== field.descending)
-    return { start: inclusive ? bound : after(bound), end: type.end };
-  return { start: type.start, end: inclusive ? after(bound) : bound };
+    return { start: inclusive ? bound : keyAfter(bound), end: type.end };
+  return { start: type.start, end: inclusive ? keyAfter(bound) : bound };
 }
 
 function intersect(ranges: KeyRange[]): KeyRange {
-  return ranges.reduce((a, b) => ({
-    start: greaterKey(a.start, b.start),
-    end: lesserKey(a.end, b.end),
-  }));
+  return ranges.reduce((a, b) => ({ start: greaterKey(a.start, b.start), end: lesserKey(a.end, b.end) }));
 }
 
-/** Whether to scan in reverse to get the sort, which may skip leading fields pinned to one value; else undefined. */
+/**
+ * Whether the index must be scanned in reverse to give the sort, or undefined if it cannot give it. The sort may skip
+ * the first `pinned` fields, which the filter fixes to one value.
+ */
 function directionFor(index: Index, pinned: number, sort: SortField[]): boolean | undefined {
   const [first] = sort;
-  const start: number = index.fields.findIndex(({ path }) => path === first?.path);
+  const start = index.fields.findIndex(({ path }) => path === first?.path);
   if (!first || index.truncated || start < 0 || start > pinned) return undefined;
-  const reverse: boolean = first.descending !== index.fields[start]?.descending;
-  const fits: boolean = sort.every(({ path, descending }, i) => {
-    const field: SortField | undefined = index.fields[start + i];
+  const reverse = first.descending !== index.fields[start]?.descending;
+  const fits = sort.every(({ path, descending }, i) => {
+    const field = index.fields[start + i];
     return field?.path === path && !index.multikey[start + i] && (field.descending !== descending) === reverse;
   });
   return fits ? reverse : undefined;

@@ -1,12 +1,14 @@
 import { compare, invert } from '../bson/order.ts';
 import { type Doc, isDoc, isNullish, type Maybe, show } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
-import { clausesOf, compileFilter, type Predicate } from '../query/match.ts';
+import { clausesOf } from '../query/clauses.ts';
+import { filter, slice } from '../query/iterables.ts';
+import { compileFilter } from '../query/match.ts';
 import type { Query } from '../query/pipeline.ts';
 import { sortDocuments } from '../query/sort.ts';
-import { filter, slice } from '../query/streams.ts';
 import type { Collection, Row } from './collection.ts';
 import type { Index } from './index-keys.ts';
+import { isNamed } from './index-spec.ts';
 import { choosePlan, type Plan } from './planner.ts';
 
 export interface Selection {
@@ -19,26 +21,21 @@ export interface Selection {
 
 /** Plans a query and reads it lazily. A bad filter fails here, even if the collection does not exist. */
 export function select(collection: Collection | undefined, query: Query, hint?: Maybe): Selection {
-  const test: Predicate = compileFilter(query.filter, query.scope);
+  const test = compileFilter(query.filter, query.scope);
   if (!collection) return { rows: [], plans: undefined, examined: () => 0 };
-  const { sort = [], skip = 0, limit = Number.POSITIVE_INFINITY } = query;
-  const indexes: Index[] = hinted(collection, hint);
-  const plan: Plan | undefined = choosePlan(indexes, query.filter, sort, query.scope.collation);
-  const plans: Plan[] | undefined = plan ? [plan] : planBranches(indexes, query);
-  let examined: number = 0;
+  const { sort = [], skip = 0, limit = Infinity } = query;
+  const indexes = hinted(collection, hint);
+  const plan = choosePlan(indexes, query.filter, sort, query.scope.collation);
+  const plans = plan ? [plan] : planBranches(indexes, query);
+  let examined = 0;
   let rows: Iterable<Row> = filter(plans ? scanAll(collection, plans) : collection.scan(), (row) => {
     examined++;
     return test(row.document);
   });
   if (sort.length > 0 && !plan?.sorted) {
-    const tie = (record: string): string => (sort.at(-1)?.descending ? invert(record) : record);
-    rows = sortDocuments(
-      rows,
-      ({ document, record }) => ({ document, tie: tie(record) }),
-      sort,
-      query.scope.collation,
-      skip + limit,
-    );
+    const isReversed = sort.at(-1)?.descending;
+    const read = ({ document, record }: Row) => ({ document, tie: isReversed ? invert(record) : record });
+    rows = sortDocuments(rows, read, sort, query.scope.collation, skip + limit);
   }
   return { rows: slice(rows, skip, limit), plans, examined: () => examined };
 }
@@ -51,18 +48,18 @@ function planBranches(indexes: Index[], query: Query): Plan[] | undefined {
 }
 
 function* scanAll(collection: Collection, plans: Plan[]): Generator<Row> {
-  const seen: Set<string> = new Set();
+  const seen = new Set<string>();
   for (const { index, ranges, reverse } of plans) yield* collection.scanIndex(index, ranges, reverse, seen);
 }
 
 function hinted(collection: Collection, hint: Maybe): Index[] {
-  const indexes: Index[] = collection.indexes.filter(({ hidden }) => !hidden);
+  const indexes = collection.indexes.filter(({ hidden }) => !hidden);
   if (isNullish(hint) || (isDoc(hint) && hint.size === 0)) return indexes;
   if (isDoc(hint) && hint.has('$natural')) {
     if (compare(hint.get('$natural'), 1) !== 0) throw unsupported(`the hint ${show(hint)}`);
     return [];
   }
-  const [index, another] = indexes.filter(({ name, key }) => name === hint || compare(key, hint) === 0);
+  const [index, another] = indexes.filter(isNamed(hint));
   if (!index) throw new DbError('BadValue', 'hint provided does not correspond to an existing index');
   if (another) throw new DbError('IndexNotFound', 'The hint matches several indexes; give the name of one');
   // MongoDB would leave out the documents that such an index lacks.

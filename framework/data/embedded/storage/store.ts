@@ -6,7 +6,10 @@ import { DbError } from '../errors.ts';
 /** The first byte of every LMDB key. Keys are handled as strings of bytes, one a character. */
 export const SPACE = { nextId: '\x01', catalog: '\x02', counters: '\x03', records: '\x04', entries: '\x05' } as const;
 
-const NEARLY_FULL_BYTES: number = 2 ** 20;
+/** The length of an id or a count, which is stored big-endian. */
+export const ID_BYTES = 6;
+
+const NEARLY_FULL_BYTES = 2 ** 20;
 
 /** From `start` up to, but not including, `end`. */
 export interface KeyRange {
@@ -14,27 +17,26 @@ export interface KeyRange {
   end: string;
 }
 
-interface Write {
+interface PendingWrite {
   run(): void;
   resolve(): void;
   reject(error: unknown): void;
 }
 
 /** The least key above everything that starts with `prefix`. */
-export function after(prefix: string): string {
-  let last: number = prefix.length - 1;
+export function keyAfter(prefix: string): string {
+  let last = prefix.length - 1;
   while (prefix[last] === '\xff') last--;
   return prefix.slice(0, last) + String.fromCharCode(prefix.charCodeAt(last) + 1);
 }
 
-export function under(prefix: string): KeyRange {
-  return { start: prefix, end: after(prefix) };
+export function prefixRange(prefix: string): KeyRange {
+  return { start: prefix, end: keyAfter(prefix) };
 }
 
-/** Ids and counts take six bytes, big-endian. */
 export function idKey(id: number): string {
-  const bytes: Buffer = Buffer.allocUnsafe(6);
-  bytes.writeUIntBE(id, 0, 6);
+  const bytes = Buffer.allocUnsafe(ID_BYTES);
+  bytes.writeUIntBE(id, 0, ID_BYTES);
   return bytes.toString('latin1');
 }
 
@@ -45,24 +47,24 @@ function bytesOf(key: string): Buffer {
 /** An ordered map of bytes in LMDB, with transactions. Every method but `write` and `lock` is synchronous. */
 export class Store {
   /** When the running command must give up, as a `performance.now()` time. */
-  deadline: number = Number.POSITIVE_INFINITY;
-  private readonly db: RootDatabase<Buffer, Buffer>;
-  private readonly path: string;
-  private waiting: Write[] = [];
-  private snapshot: number = 0;
+  deadline = Infinity;
+  readonly #db: RootDatabase<Buffer, Buffer>;
+  readonly #path: string;
+  #waiting: PendingWrite[] = [];
+  #snapshot = 0;
 
   constructor(path: string) {
-    this.path = path;
+    this.#path = path;
     // Overlapping sync would let a commit return, and be read, before it is on the disk.
-    this.db = open({ path, noSubdir: true, encoding: 'binary', keyEncoding: 'binary', overlappingSync: false });
+    this.#db = open({ path, noSubdir: true, encoding: 'binary', keyEncoding: 'binary', overlappingSync: false });
     // A killed process leaves its reader slot behind, which would stop freed pages from being reused.
-    this.db.readerCheck();
+    this.#db.readerCheck();
   }
 
   /** Moves reads to the latest commit, whichever process made it. */
   refresh(): void {
-    this.db.resetReadTxn();
-    this.snapshot++;
+    this.#db.resetReadTxn();
+    this.#snapshot++;
   }
 
   /**
@@ -75,20 +77,23 @@ export class Store {
       const run = (): void => {
         result = this.atomically(action);
       };
-      if (this.waiting.push({ run, resolve, reject }) === 1) setImmediate(() => this.commit());
+      if (this.#waiting.push({ run, resolve, reject }) === 1) setImmediate(() => this.#commit());
     });
     return result as T;
   }
 
-  /** Within a write, undoes all of `action` if it throws. */
+  /** Called inside `write`, this rolls back all of `action` if it throws, and leaves the rest of the transaction. */
   atomically<T>(action: () => T): T {
-    return this.db.transactionSync(action);
+    return this.#db.transactionSync(action);
   }
 
-  /** Holds the write lock, which other processes respect and which dies with its holder. For start-up only. */
+  /**
+   * Holds LMDB's write lock during `action`. It excludes other processes, and is released if this one dies. It blocks
+   * every write, so it is used only at start-up.
+   */
   async lock<T>(action: () => Promise<T>): Promise<T> {
     let result: Promise<T> | undefined;
-    await this.db.transactionSync(() => {
+    await this.#db.transactionSync(() => {
       result = action();
       return result.catch(() => undefined);
     });
@@ -96,15 +101,15 @@ export class Store {
   }
 
   get(key: string): Buffer | undefined {
-    return this.db.getBinary(bytesOf(key));
+    return this.#db.getBinary(bytesOf(key));
   }
 
   put(key: string, value: Buffer = Buffer.alloc(0)): void {
-    this.db.putSync(bytesOf(key), value);
+    this.#db.putSync(bytesOf(key), value);
   }
 
   remove(key: string): void {
-    this.db.removeSync(bytesOf(key));
+    this.#db.removeSync(bytesOf(key));
   }
 
   clear(range: KeyRange): void {
@@ -113,56 +118,48 @@ export class Store {
 
   /** Adds to a stored number, and gives the sum. */
   add(key: string, amount: number): number {
-    const sum: number = this.number(key) + amount;
+    const sum = this.number(key) + amount;
     this.put(key, bytesOf(idKey(sum)));
     return sum;
   }
 
   number(key: string): number {
-    return this.get(key)?.readUIntBE(0, 6) ?? 0;
+    return this.get(key)?.readUIntBE(0, ID_BYTES) ?? 0;
   }
 
   /**
    * Walks a range in chunks, and holds no LMDB cursor between them. An idle client cursor therefore pins no snapshot,
    * which would make the file grow with every write. After a refresh, the walk goes on from the last key it gave.
    */
-  *keys(range: KeyRange, reverse: boolean = false): Generator<string> {
-    let from: string = reverse ? range.end : range.start;
-    let exclusiveStart: boolean = reverse;
-    const end: Buffer = bytesOf(reverse ? range.start : range.end);
+  *keys(range: KeyRange, reverse = false): Generator<string> {
+    let from = reverse ? range.end : range.start;
+    let exclusiveStart = reverse;
+    const end = bytesOf(reverse ? range.start : range.end);
     for (let limit = 32; range.start < range.end; limit = Math.min(limit * 2, 256)) {
       if (performance.now() > this.deadline) throw new DbError('MaxTimeMSExpired', 'operation exceeded time limit');
-      const snapshot: number = this.snapshot;
+      const snapshot = this.#snapshot;
+      const options = { start: bytesOf(from), end, reverse, limit, exclusiveStart, inclusiveEnd: reverse };
       const chunk: string[] = [];
-      for (const key of this.db.getKeys({
-        start: bytesOf(from),
-        end,
-        reverse,
-        limit,
-        exclusiveStart,
-        inclusiveEnd: reverse,
-      })) {
-        chunk.push(key.toString('latin1'));
-      }
+      for (const key of this.#db.getKeys(options)) chunk.push(key.toString('latin1'));
       for (from of chunk) {
         yield from;
-        if (snapshot !== this.snapshot) break;
+        if (snapshot !== this.#snapshot) break;
       }
-      if (chunk.length < limit && snapshot === this.snapshot) return;
+      if (chunk.length < limit && snapshot === this.#snapshot) return;
       exclusiveStart = true;
     }
   }
 
   async close(): Promise<void> {
-    this.commit();
-    await this.db.close();
+    this.#commit();
+    await this.#db.close();
   }
 
   /** LMDB reports a write that the disk cut short as an I/O error, whatever the reason. */
-  private diskFault(error: unknown): unknown {
+  #diskFault(error: unknown): unknown {
     if ((error as { code?: unknown } | undefined)?.code !== constants.errno.EIO) return error;
     try {
-      const { bavail, bsize } = statfsSync(this.path);
+      const { bavail, bsize } = statfsSync(this.#path);
       if (bavail * bsize >= NEARLY_FULL_BYTES) return error;
       return new DbError('OutOfDiskSpace', 'The embedded database failed: the disk that holds DATA_DIR is full');
     } catch {
@@ -170,14 +167,15 @@ export class Store {
     }
   }
 
-  private commit(): void {
-    const writes: Write[] = this.waiting;
+  #commit(): void {
+    const writes = this.#waiting;
     if (writes.length === 0) return;
-    this.waiting = [];
-    // Even an error waits for the commit: a duplicate key may be the duplicate of a write that is not yet durable.
-    const failures: Map<Write, unknown> = new Map();
+    this.#waiting = [];
+    // A failed write is also answered only after the commit: its duplicate key may clash with a write of this same
+    // batch, which is not on the disk yet.
+    const failures = new Map<PendingWrite, unknown>();
     try {
-      this.db.transactionSync(() => {
+      this.#db.transactionSync(() => {
         for (const write of writes) {
           try {
             write.run();
@@ -187,7 +185,7 @@ export class Store {
         }
       });
     } catch (error) {
-      const cause: unknown = this.diskFault(error);
+      const cause = this.#diskFault(error);
       for (const write of writes) failures.set(write, cause);
     }
     for (const write of writes) failures.has(write) ? write.reject(failures.get(write)) : write.resolve();

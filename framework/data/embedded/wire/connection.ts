@@ -5,87 +5,87 @@ import { asDbError, DbError } from '../errors.ts';
 import { HEADER_BYTES, MAX_MESSAGE_BYTES, readCommand, wantsReply, writeReply } from './messages.ts';
 import { type Credentials, MECHANISM, Scram } from './scram.ts';
 
-export type Run = (command: Doc) => Promise<Doc>;
+type RunCommand = (command: Doc) => Promise<Doc>;
 
-const HELLO: readonly string[] = ['hello', 'isMaster', 'ismaster'];
-/** All that a client may make the server hold before it has shown the secret. */
-const MAX_HANDSHAKE_BYTES: number = 16_384;
+const HELLO = ['hello', 'isMaster', 'ismaster'];
+/** The largest message that a client may send before it has authenticated. */
+const MAX_HANDSHAKE_BYTES = 16_384;
 
 /** One client. Its commands run one at a time and in order, and the socket is not read while one runs. */
 export class Connection {
-  private readonly socket: Socket;
-  private readonly run: Run;
-  private readonly scram: Scram | undefined;
-  private state: 'idle' | 'busy' | 'closing' = 'idle';
+  readonly #socket: Socket;
+  readonly #run: RunCommand;
+  readonly #scram: Scram | undefined;
+  #state: 'idle' | 'busy' | 'closing' = 'idle';
 
-  constructor(socket: Socket, run: Run, credentials: Credentials | undefined) {
-    this.socket = socket;
-    this.run = run;
-    this.scram = credentials && new Scram(credentials);
+  constructor(socket: Socket, run: RunCommand, credentials: Credentials | undefined) {
+    this.#socket = socket;
+    this.#run = run;
+    this.#scram = credentials && new Scram(credentials);
   }
 
   /** Resolves when the connection has ended, for whatever reason. */
   async serve(): Promise<void> {
     // The loop below meets socket errors too; this listener covers one that comes after it.
-    this.socket.on('error', () => this.socket.destroy());
+    this.#socket.on('error', () => this.#socket.destroy());
     try {
-      for await (const message of this.messages()) {
-        this.state = 'busy';
-        const reply: Buffer = await this.answer(message);
-        if (wantsReply(message)) await new Promise((resolve) => this.socket.write(reply, resolve));
-        if (this.isClosing()) break;
-        this.state = 'idle';
+      for await (const message of this.#messages()) {
+        this.#state = 'busy';
+        const reply = await this.#answer(message);
+        if (wantsReply(message)) await new Promise((resolve) => this.#socket.write(reply, resolve));
+        if (this.#isClosing()) break;
+        this.#state = 'idle';
       }
     } catch {
-      // A reset, or a malformed message, after which nothing on this stream can be trusted. Only this client goes.
+      // The connection was reset, or sent a malformed message, after which the stream cannot be parsed. It is closed.
     }
-    this.socket.destroy();
+    this.#socket.destroy();
   }
 
-  /** Lets a running command answer first. */
+  /** Closes the connection, after answering the command that is running. */
   close(): void {
-    if (this.state === 'idle') this.socket.destroy();
-    this.state = 'closing';
+    if (this.#state === 'idle') this.#socket.destroy();
+    this.#state = 'closing';
   }
 
   destroy(): void {
-    this.socket.destroy();
+    this.#socket.destroy();
   }
 
-  private isClosing(): boolean {
-    return this.state === 'closing';
+  #isClosing(): boolean {
+    return this.#state === 'closing';
   }
 
-  private get trusted(): boolean {
-    return this.scram?.authenticated ?? true;
+  get #trusted(): boolean {
+    return this.#scram?.authenticated ?? true;
   }
 
-  private async *messages(): AsyncGenerator<Buffer> {
+  async *#messages(): AsyncGenerator<Buffer> {
     let chunks: Buffer[] = [];
-    let held: number = 0;
-    let needed: number = 4;
-    for await (const chunk of this.socket as AsyncIterable<Buffer>) {
+    let buffered = 0;
+    let needed = 4;
+    for await (const chunk of this.#socket as AsyncIterable<Buffer>) {
       chunks.push(chunk);
-      held += chunk.length;
-      while (held >= needed) {
-        const bytes: Buffer = chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
+      buffered += chunk.length;
+      while (buffered >= needed) {
+        const bytes = chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
         chunks = [bytes];
         needed = bytes.readInt32LE();
-        if (needed < HEADER_BYTES + 10 || needed > (this.trusted ? MAX_MESSAGE_BYTES : MAX_HANDSHAKE_BYTES)) {
+        if (needed < HEADER_BYTES + 10 || needed > (this.#trusted ? MAX_MESSAGE_BYTES : MAX_HANDSHAKE_BYTES)) {
           throw new MalformedError('Bad message length');
         }
-        if (held < needed) break;
+        if (buffered < needed) break;
         yield bytes.subarray(0, needed);
-        held -= needed;
-        chunks = held > 0 ? [bytes.subarray(needed)] : [];
+        buffered -= needed;
+        chunks = buffered > 0 ? [bytes.subarray(needed)] : [];
         needed = 4;
       }
     }
   }
 
-  private async answer(message: Buffer): Promise<Buffer> {
+  async #answer(message: Buffer): Promise<Buffer> {
     try {
-      return writeReply(message, (await this.dispatch(readCommand(message))).set('ok', new Double(1)));
+      return writeReply(message, (await this.#dispatch(readCommand(message))).set('ok', new Double(1)));
     } catch (error) {
       if (error instanceof MalformedError) throw error;
       const { message: errmsg, code, codeName, details = [] } = asDbError(error);
@@ -93,13 +93,13 @@ export class Connection {
     }
   }
 
-  private dispatch(command: Doc): Doc | Promise<Doc> {
-    const name: string = firstKey(command);
+  #dispatch(command: Doc): Doc | Promise<Doc> {
+    const name = firstKey(command);
     if (HELLO.includes(name)) return hello(command);
-    if (this.scram && name === 'saslStart') return this.scram.start(command);
-    if (this.scram && name === 'saslContinue') return this.scram.finish(command);
-    if (!this.trusted) throw new DbError('Unauthorized', `Command ${name} requires authentication`);
-    return this.run(command);
+    if (this.#scram && name === 'saslStart') return this.#scram.start(command);
+    if (this.#scram && name === 'saslContinue') return this.#scram.finish(command);
+    if (!this.#trusted) throw new DbError('Unauthorized', `Command ${name} requires authentication`);
+    return this.#run(command);
   }
 }
 

@@ -1,17 +1,17 @@
 import type { Document, Schema } from 'mongoose';
 import { SetupError } from '../base/setup-error.ts';
 import { tooLong } from '../protocol/wording.ts';
-import { hiddenNames } from './hidden/schema-fields.ts';
+import { openPaths } from './schema-fields.ts';
 
 /** Text fields, each with a number of characters. */
 type Lengths = Readonly<Record<string, number>>;
 
-function requireTexts(schema: Schema, lengths: Lengths, user: string): void {
+function requireTexts(schema: Schema, lengths: Lengths, caller: string): void {
   const stray = Object.keys(lengths).find((path) => schema.path(path)?.instance !== 'String');
-  if (stray) throw new SetupError(`${user} is given "${stray}", which is not a text field of the schema.`);
+  if (stray) throw new SetupError(`${caller} is given "${stray}", which is not a text field of the schema.`);
 }
 
-/** In code points, as zod and MongoDB count. */
+/** A text's length in code points, as zod and MongoDB count. */
 function lengthOf(text: unknown): number {
   if (typeof text !== 'string') return 0;
   let length = 0;
@@ -66,24 +66,11 @@ export function limitGrowth(schema: Schema, lengths: Lengths): void {
  */
 export function excerpts({ schema }: { schema: Schema }, lengths: Lengths): Record<string, object | number> {
   requireTexts(schema, lengths, 'excerpts');
-  const projection: Record<string, object | number> = Object.fromEntries(shownPaths(schema).map((path) => [path, 1]));
+  // Mongoose leaves out `select: false` fields by itself only if a projection names no others.
+  const projection: Record<string, object | number> = Object.fromEntries(openPaths(schema).map((path) => [path, 1]));
   for (const [path, length] of Object.entries(lengths)) {
     const text = `$${path}`;
     projection[path] = { $cond: [{ $eq: [{ $type: text }, 'string'] }, { $substrCP: [text, 0, length] }, text] };
   }
   return projection;
 }
-
-/** Mongoose leaves out `select: false` fields only where a projection names no others, so this one must not cover them. */
-function shownPaths(schema: Schema): string[] {
-  return Object.entries(schema.paths).flatMap(([path, type]) => {
-    if (type.options.select === false || path.includes('$*')) return [];
-    // The values of a Map have a path of their own, such as "tags.$*", and keys that no projection can list.
-    const values = schema.paths[`${path}.$*`];
-    if (values) return values.schema && hidesAny(values.schema) ? [] : [path];
-    if (!type.schema || !hidesAny(type.schema)) return [path];
-    return type.schema === schema ? [] : shownPaths(type.schema).map((inner) => `${path}.${inner}`);
-  });
-}
-
-const hidesAny = (schema: Schema): boolean => hiddenNames([schema]).size > 0;

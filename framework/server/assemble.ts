@@ -2,7 +2,7 @@ import { createServer, type Server as HttpServer } from 'node:http';
 import type { Cleanup } from '../base/cleanup.ts';
 import type { Settings } from '../base/settings/schema.ts';
 import { mongooseSerialiser } from '../data/hidden/serialiser.ts';
-import { boundValidationMessages } from '../data/validation-messages.ts';
+import { prepareMongoose } from '../data/mongoose-internals.ts';
 import type { Services } from '../router/services.ts';
 import { loadContext } from './context.ts';
 import { addCurrentServer } from './current-server.ts';
@@ -35,8 +35,8 @@ export async function assemble(
   const context = await loadContext(options, cleanup);
   const { settings, log } = context;
   // These hook into Mongoose, so they come before a migration can define a model or run a query.
+  prepareMongoose();
   const serialise = mongooseSerialiser(settings.env === 'development' ? log : undefined);
-  boundValidationMessages();
   // This step is added first and so runs last, since a job that is finishing may still call `cache()` or `worker()`.
   let removeCurrentServer: (() => void) | undefined;
   cleanup.add(() => removeCurrentServer?.());

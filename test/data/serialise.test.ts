@@ -1,9 +1,10 @@
 import test from 'ava';
 import fc from 'fast-check';
 import mongoose, { model, Schema } from 'mongoose';
-import { hidden as hiddenField } from 'sparkgap';
+import { hidden as hiddenField, SetupError } from 'sparkgap';
 import { pushes, startApp, watching } from 'sparkgap/testing';
 import { User } from '../../app/models/user.model.ts';
+import { checkMongoose } from '../../framework/data/mongoose-internals.ts';
 import { refusal } from '../support/serve.ts';
 
 const SECRET = 'do not send';
@@ -320,5 +321,26 @@ test.serial('any other value is refused by its kind and place, in a request and 
     t.is(code, 'bad_request');
     t.true(message.includes(`${name} at "data.list.0`), message);
     t.throws(() => client.watch('/users/me', { item }, () => {}), { message: new RegExp(`^${name} at`) });
+  }
+});
+
+test('a Mongoose that lacks a private part is refused, with the part and the tested version', (t) => {
+  t.notThrows(checkMongoose);
+  const { String: Text } = Schema.Types;
+  const { select } = mongoose.SchemaType.prototype;
+  const { $__setValue } = mongoose.Document.prototype;
+  const { addError } = mongoose.Error.ValidationError.prototype;
+  for (const [owner, changed, original, part] of [
+    [Text.prototype, { select() {} }, { select }, 'SchemaType#selected'],
+    [mongoose.Error.ValidationError.prototype, { addError: undefined }, { addError }, 'ValidationError#addError'],
+    [mongoose.Document.prototype, { $__setValue: undefined }, { $__setValue }, 'Document#$__setValue'],
+  ]) {
+    Object.assign(owner, changed);
+    try {
+      const { message } = t.throws(checkMongoose, { instanceOf: SetupError });
+      t.true(message.includes(part) && message.includes('tested with Mongoose 9.13'), message);
+    } finally {
+      Object.assign(owner, original);
+    }
   }
 });

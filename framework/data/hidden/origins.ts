@@ -2,11 +2,13 @@ import mongoose, { type Document, type Schema } from 'mongoose';
 import { isPlainObject } from '../../protocol/inspect.ts';
 import { type ChooseFilter, EVERY_KEY, type KeyFilter } from '../../protocol/values.ts';
 import { joinedBy } from '../changes/operations.ts';
+import { isNestedObject, type RecordObserver, storedValuesOf } from '../mongoose-internals.ts';
+import { hiddenNames } from '../schema-fields.ts';
 import { filterAfter } from './pipeline-fields.ts';
-import { hiddenNames, SchemaFilter, withoutNames } from './schema-fields.ts';
+import { SchemaFilter, withoutNames } from './schema-filter.ts';
 
-/** What follows from the models that are known. It is thrown away when another is defined. */
-class Derived {
+/** Filters that were made from the known models. They are thrown away when another model is defined. */
+class FilterCache {
   names: Set<string> | undefined;
   readonly byCollection = new Map<string, SchemaFilter>();
   readonly bySchema = new WeakMap<Schema, SchemaFilter>();
@@ -20,27 +22,28 @@ class Derived {
  * A record is a document, something that a query returned, or any other object that has an `_id`. A copy such as
  * `{ ...record }` is known by the ObjectId that it shares with its original.
  */
-export class Origins {
+export class Origins implements RecordObserver {
   readonly #schemas = new Map<string, Set<Schema>>();
-  /** By record, by each object within one, and by their ids where those are objects. */
+  /** The filter of each record and of each object within one. An id that is an object is a key too. */
   readonly #filters = new WeakMap<object, KeyFilter>();
-  readonly #unknown = withoutNames(() => {
-    this.#derived.names ??= hiddenNames([...this.#schemas.values()].flatMap((schemas) => [...schemas]));
-    return this.#derived.names;
+  /** For keys that no schema declares: it leaves out every name that some model hides. */
+  readonly #byName = withoutNames(() => {
+    this.#cache.names ??= hiddenNames([...this.#schemas.values()].flatMap((schemas) => [...schemas]));
+    return this.#cache.names;
   });
   /** For an object with an `_id` that came from no model. */
-  readonly #ofStranger: KeyFilter = {
-    below: (key) => (this.#unknown.below(key) ? this.#ofStranger : this.droppedByName?.(key)),
+  readonly #ofUntracedRecord: KeyFilter = {
+    below: (key) => (this.#byName.below(key) ? this.#ofUntracedRecord : this.droppedByName?.(key)),
   };
-  #derived = new Derived();
+  #cache = new FilterCache();
   /** Told when such an object loses a field, which may have been an open one of the same name. */
   droppedByName: ((key: string) => undefined) | undefined;
 
-  learn({ collection, schema }: { collection: { collectionName: string }; schema: Schema }): void {
+  noteModel({ collection, schema }: { collection: { collectionName: string }; schema: Schema }): void {
     const schemas = this.#schemas.get(collection.collectionName) ?? new Set<Schema>();
     if (schemas.has(schema)) return;
     this.#schemas.set(collection.collectionName, schemas.add(schema));
-    this.#derived = new Derived();
+    this.#cache = new FilterCache();
   }
 
   /** Notes what a query of a collection returned, or an aggregation of it. */
@@ -56,37 +59,36 @@ export class Origins {
           names ??= hiddenNames(read.flatMap((name) => [...(this.#schemas.get(name) ?? [])]));
           return names;
         })
-      : this.#unknown;
+      : this.#byName;
     this.#note(result, filterAfter(pipeline, input, { untraced, collection: (name) => this.#ofCollection(name) }));
   }
 
   /** Notes what a document's `toObject` or `toJSON` gave. */
   noteCopy(copy: unknown, document: Document, method: 'toObject' | 'toJSON'): void {
     if (!isPlainObject(copy)) return;
-    // A transform may have returned an object that is known already, and the document knows better.
+    // A transform may have returned an object that is noted already. This document's filter replaces the older one.
     this.#filters.delete(copy);
     const stored = this.#ofStored(document);
     this.#note(copy, method === 'toJSON' ? this.#ofJson(document) : stored, stored);
     if (method === 'toObject') this.noteDocument(document);
   }
 
-  /** Lets an object that is built from the document's `_id` be known by that. */
+  /** Notes the document's `_id`, so that an object such as `{ _id: note._id, title }` is traced to its model. */
   noteDocument(document: Document): void {
     this.#noteId(document._id, this.#ofStored(document));
   }
 
   readonly choose: ChooseFilter = (object, json, outer) => {
     if (object instanceof mongoose.Document) {
-      // Mongoose presents a nested object, such as `user.settings`, as a document with its parent's schema.
-      return '$__isNested' in object ? this.#withoutOwnNames(object.schema) : this.#ofJson(object);
+      return isNestedObject(object) ? this.#withoutOwnNames(object.schema) : this.#ofJson(object);
     }
     const known = this.#filters.get(json);
     if (known) return known;
     const { _id } = json as { _id?: unknown };
-    return _id === undefined ? outer : (this.#filters.get(_id as object) ?? this.#ofStranger);
+    return _id === undefined ? outer : (this.#filters.get(_id as object) ?? this.#ofUntracedRecord);
   };
 
-  /** `within` is for the objects inside the value, where that differs. */
+  /** Notes a filter for a value and all within it. For the result of `toJSON`, `within` is that of the stored fields. */
   #note(value: unknown, outer: KeyFilter, within?: KeyFilter): void {
     if (Array.isArray(value)) {
       for (const item of value) this.#note(item, outer);
@@ -96,7 +98,7 @@ export class Origins {
       this.#noteId(value._id, within ?? filter);
       for (const key of Object.keys(value)) {
         const inner = typeof value[key] === 'object' ? filter.below(key) : undefined;
-        // What a transform has added is left unknown, so that a record within it is judged as any other is.
+        // An object that a transform has added is not noted, so a record within it is judged by its own origin.
         const isStored = inner && (!within || within.below(key) === inner);
         if (isStored && inner !== EVERY_KEY) this.#note(value[key], inner);
       }
@@ -109,33 +111,30 @@ export class Origins {
 
   #ofCollection(name: string): KeyFilter {
     const schemas = this.#schemas.get(name);
-    if (!schemas) return this.#unknown;
-    return cached(this.#derived.byCollection, name, () => SchemaFilter.of(schemas, this.#unknown));
+    if (!schemas) return this.#byName;
+    return cached(this.#cache.byCollection, name, () => SchemaFilter.of(schemas, this.#byName));
   }
 
   #ofStored(document: Document): KeyFilter {
     const { schema } = document;
-    const filter = cached(this.#derived.bySchema, schema, () => SchemaFilter.of([schema], this.#unknown));
-    return filter.narrowedTo(valuesOf(document));
+    const filter = cached(this.#cache.bySchema, schema, () => SchemaFilter.of([schema], this.#byName));
+    return filter.narrowedTo(storedValuesOf(document));
   }
 
   /** A key that a schema's own transform or virtual adds is as good as declared, unless that schema hides its name. */
   #ofJson(document: Document): KeyFilter {
-    const values = valuesOf(document);
+    const values = storedValuesOf(document);
     const [stored, added] = [this.#ofStored(document), this.#withoutOwnNames(document.schema)];
     return { below: (key) => (key in values || key in document.schema.virtuals ? stored : added).below(key) };
   }
 
   #withoutOwnNames(schema: Schema): KeyFilter {
-    return cached(this.#derived.ownNames, schema, () => {
+    return cached(this.#cache.ownNames, schema, () => {
       const names = hiddenNames([schema]);
       return withoutNames(() => names);
     });
   }
 }
-
-/** What a document stores, whether its schema declares that or not. */
-const valuesOf = (document: Document): object => (document as unknown as { _doc: object })._doc;
 
 function cached<Key, Value>(
   cache: { get(key: Key): Value | undefined; set(key: Key, value: Value): unknown },

@@ -1,6 +1,6 @@
 /** Adds `cache` to Mongoose's queries. */
 import { inspect } from 'node:util';
-import mongoose, { type Collection } from 'mongoose';
+import { type AnyQuery, extendQueries, interceptQuery, operationOf } from '../../data/mongoose-internals.ts';
 import { onceForMongoose } from '../../data/once.ts';
 import { cachedCollection } from './cached-reads.ts';
 import type { QueryResults } from './query-results.ts';
@@ -18,46 +18,40 @@ declare module 'mongoose' {
   }
 }
 
-/** The parts of a query that this file uses. */
-interface Inside {
-  op?: string;
-  /** Here the mark survives `clone`, and can be handed to the queries of a populate. */
-  options: { cacheSeconds?: number };
-  mongooseCollection: Collection;
-  _mongooseOptions: { populate?: Record<string, { options?: object }> };
-  cache(this: Inside, seconds: number): Inside;
-  exec(this: Inside, ...values: unknown[]): Promise<unknown>;
-}
-
 /** Returns where the server that has the database puts its results. While none has, queries go to the source. */
 export function queryCacheSlot(): { results?: QueryResults } {
   return onceForMongoose('query cache', () => {
     const slot: { results?: QueryResults } = {};
-    const prototype = mongoose.Query.prototype as unknown as Inside;
-    const { exec } = prototype;
-    prototype.cache = function (seconds) {
-      if (!(typeof seconds === 'number' && seconds >= 0)) {
-        throw new RangeError(`cache() takes a number of seconds from 0 up, not ${inspect(seconds)}.`);
-      }
-      if (/update|replace|delete/i.test(this.op ?? '')) throw new TypeError(`cache() is for reads, not ${this.op}.`);
-      this.options.cacheSeconds = seconds;
-      return this;
-    };
-    prototype.exec = function (...values) {
-      const seconds = this.options.cacheSeconds;
-      if (!seconds || !slot.results) return exec.apply(this, values);
-      const collection = this.mongooseCollection;
-      this.mongooseCollection = cachedCollection(collection, slot.results, seconds, () => markPopulated(this, seconds));
-      return exec.apply(this, values).finally(() => {
-        this.mongooseCollection = collection;
-      });
-    };
+    extendQueries(cache, (query, run) => {
+      const { results } = slot;
+      const seconds = query.getOptions().cacheSeconds as number | undefined;
+      if (!seconds || !results) return run();
+      const restore = interceptQuery(query, (collection) =>
+        cachedCollection(collection, results, seconds, () => cachePopulated(query, seconds)),
+      );
+      return run().finally(restore);
+    });
     return slot;
   });
 }
 
-/** After the query's hooks, which may add paths, and on copies, because the caller may use its options again. */
-function markPopulated({ _mongooseOptions: own }: Inside, cacheSeconds: number): void {
+/** The seconds are kept among the query's options, which `clone` copies and `populate` can hand to its own queries. */
+function cache(this: AnyQuery, seconds: number): AnyQuery {
+  if (!(typeof seconds === 'number' && seconds >= 0)) {
+    throw new RangeError(`cache() takes a number of seconds from 0 up, not ${inspect(seconds)}.`);
+  }
+  const operation = operationOf(this) ?? '';
+  if (/update|replace|delete/i.test(operation)) throw new TypeError(`cache() is for reads, not ${operation}.`);
+  this.getOptions().cacheSeconds = seconds;
+  return this;
+}
+
+/**
+ * Has the queries of `populate` cached too. This runs after the query's hooks, which may add paths. It changes copies
+ * of the paths' options, because the caller may use those again.
+ */
+function cachePopulated(query: AnyQuery, cacheSeconds: number): void {
+  const own = query.mongooseOptions() as { populate?: Record<string, { options?: object }> };
   if (!own.populate) return;
   const marked = Object.entries(own.populate).map(([path, given]) => {
     const options = { cacheSeconds, ...given.options };

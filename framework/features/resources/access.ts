@@ -15,7 +15,7 @@ function ownersOf(record: Document, owner: string): string[] {
   return [stored].flat().flatMap((id) => (id === undefined || id === null ? [] : String(id)));
 }
 
-/** The steps that enforce a rule, around the one that loads the record. A stranger is refused before it is looked for. */
+/** The steps that enforce a rule, around those that load the record. A rule that needs a login checks that first. */
 export function guarded(rule: Access<never> | undefined, load: Step[], owner: string | undefined): Step[] {
   if (rule === undefined) return [deny];
   if (rule === 'anyone') return load;

@@ -1,12 +1,12 @@
 /** Puts a client's fields into a record. */
 
 import mongoose, { type Document } from 'mongoose';
+import { populatedPathsOf, setWithoutSetters } from '../../data/mongoose-internals.ts';
+import { childOf, kindOf, rootOf, variantFor } from '../../data/schema-fields.ts';
 import { isPlainObject } from '../../protocol/inspect.ts';
-import { childOf, kindOf, rootOf, variantFor } from './fields.ts';
 import { mergePatch } from './merge-patch.ts';
-import { hasPopulated, setWithoutSetters } from './mongoose-internals.ts';
 import type { AnyModel, Filter } from './options.ts';
-import { topOf } from './paths.ts';
+import { isWithin, topOf } from './paths.ts';
 import {
   below,
   checkStorable,
@@ -55,7 +55,7 @@ export function assign(model: AnyModel, record: Document, fields: Filter, merge:
       return;
     }
     const place = below(parent, key, field);
-    const wasPopulated = hasPopulated(document, field.path);
+    const wasPopulated = populatedPathsOf(document).some((path) => isWithin(path, field.path));
     // A populated Map would take each new value for a record.
     if (document.populated(field.path)) document.depopulate(field.path);
     const mark = (path: string): void => document.markModified(field.path + path);
@@ -114,7 +114,7 @@ export function assign(model: AnyModel, record: Document, fields: Filter, merge:
     setKey(record, root, key, merge ? (fields[key] ?? undefined) : fields[key]);
 }
 
-/** A patch of something that is not stored yet is that patch without its nulls. */
+/** The value that a patch gives a field which is not stored yet: the patch without its nulls. */
 function whole({ field }: Place, value: unknown): unknown {
   return kindOf(field) === 'array' ? value : mergePatch(undefined, value);
 }

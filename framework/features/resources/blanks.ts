@@ -6,8 +6,8 @@ import { valueAt } from './paths.ts';
 import { isBlank } from './values.ts';
 import { coerces, inputsAt, outputOf } from './zod-fields.ts';
 
-export type Outcome = Awaited<ReturnType<Schema['~standard']['validate']>>;
-export type Issue = NonNullable<Outcome['issues']>[number];
+export type Validation = Awaited<ReturnType<Schema['~standard']['validate']>>;
+export type Issue = NonNullable<Validation['issues']>[number];
 
 /** A key of the data that holds null or ''. */
 interface Blank {
@@ -31,7 +31,7 @@ const MAX_PASSES = 3;
 export async function validateWithBlanks(
   schema: Schema,
   data: unknown,
-): Promise<{ outcome: Outcome; dropped: Map<string, Issue> }> {
+): Promise<{ result: Validation; dropped: Map<string, Issue> }> {
   const blanks: Blank[] = [];
   const copy = copyNotingBlanks(data, [], [schema], blanks);
   const keyOf = ({ path }: Blank): string => path.at(-1) as string;
@@ -47,10 +47,10 @@ export async function validateWithBlanks(
   const drop = (blank: Blank): boolean => delete blank.holder[keyOf(blank)];
 
   for (const blank of blanks) if (await isCoerced(blank)) drop(blank);
-  let outcome = await schema['~standard'].validate(blanks.every(isKept) ? data : copy);
-  for (let pass = 0; pass < MAX_PASSES && outcome.issues; pass++) {
+  let result = await schema['~standard'].validate(blanks.every(isKept) ? data : copy);
+  for (let pass = 0; pass < MAX_PASSES && result.issues; pass++) {
     const refused: Blank[] = [];
-    for (const issue of outcome.issues) {
+    for (const issue of result.issues) {
       const blank = blankOf(issue);
       // A rule across fields may name the field that it objects to. That is the app's verdict on the blank, and stands.
       if (!blank || !isKept(blank) || (codeOf(issue) === 'custom' && (await isAccepted(blank)))) continue;
@@ -58,7 +58,7 @@ export async function validateWithBlanks(
       refused.push(blank);
     }
     // A union of objects does not say which of its fields was at fault.
-    const unions = outcome.issues.filter((issue) => codeOf(issue) === 'invalid_union');
+    const unions = result.issues.filter((issue) => codeOf(issue) === 'invalid_union');
     const inUnions = new Set<unknown>();
     for (const issue of unions) addObjects(valueAt(copy, pathOf(issue)), inUnions);
     for (const blank of blanks.filter((each) => isKept(each) && inUnions.has(each.holder))) {
@@ -66,24 +66,24 @@ export async function validateWithBlanks(
     }
     if (refused.length === 0) break;
     refused.forEach(drop);
-    outcome = await schema['~standard'].validate(copy);
+    result = await schema['~standard'].validate(copy);
   }
 
   const dropped = new Map<string, Issue>();
-  if (outcome.issues)
-    return { outcome: { issues: outcome.issues.map((issue) => blankOf(issue)?.issue ?? issue) }, dropped };
+  if (result.issues)
+    return { result: { issues: result.issues.map((issue) => blankOf(issue)?.issue ?? issue) }, dropped };
   for (const blank of blanks.filter((each) => !isKept(each))) {
     const { path, issue = { path, message: `${path[0]} is required` } } = blank;
-    const holder = valueAt(outcome.value, path.slice(0, -1));
+    const holder = valueAt(result.value, path.slice(0, -1));
     if (isRecord(holder) && holder[keyOf(blank)] === undefined) Reflect.set(holder, keyOf(blank), undefined);
     if (path.length === 1) dropped.set(keyOf(blank), issue);
   }
-  return { outcome, dropped };
+  return { result, dropped };
 }
 
-/** An input for `create` that takes blanks so. */
+/** Wraps the input of `create`, so that it treats blanks as `validateWithBlanks` does. */
 export function allowingBlanks(schema: Schema): Schema {
-  return { '~standard': { validate: async (data) => (await validateWithBlanks(schema, data)).outcome } };
+  return { '~standard': { validate: async (data) => (await validateWithBlanks(schema, data)).result } };
 }
 
 function copyNotingBlanks(value: unknown, path: string[], inputs: Schema[], blanks: Blank[]): unknown {

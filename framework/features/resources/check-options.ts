@@ -1,8 +1,8 @@
 import type { Document } from 'mongoose';
 import { SetupError } from '../../base/setup-error.ts';
+import { isHidden, storedPath, typeAt, unaliased } from '../../data/schema-fields.ts';
 import { isCount, isRecord } from '../../protocol/inspect.ts';
 import { isSchema } from '../../router/input.ts';
-import { isHidden, storedPath, typeAt, unaliased } from './fields.ts';
 import type { AnyModel, ResourceOptions } from './options.ts';
 import { versionKeyOf } from './versions.ts';
 
@@ -33,11 +33,11 @@ export function checkOptions(model: AnyModel, options: ResourceOptions<Document>
   }
   const dotted = writable.find((field) => field.includes('.'));
   if (dotted) fail(`cannot list "${dotted}" as writable. List its top-level field, and narrow that with an input.`);
-  // An id that the model does not make up, such as a slug, has to come from somewhere.
+  // Clients may write `_id` only if the model does not generate it, as with a slug.
   const ownId = schema.path('_id')?.options.auto ? '_id' : undefined;
   const reserved = writable.find((field) => [owner, ownId, '__v'].includes(unaliased(schema, field)));
   if (reserved) fail(`cannot let clients write "${reserved}".`);
-  // A filter or a cursor would give the value away.
+  // A client could work out a hidden value from what a filter matches, or read it in a cursor.
   const hidden = [...filter, ...sort].find((field) => isHidden(schema, storedPath(model, field)));
   if (hidden) fail(`cannot filter or sort by "${hidden}", which is select: false or inside a field that is.`);
   const list = sort.find((field) => !SORTABLE.includes(typeAt(schema, storedPath(model, field))?.instance ?? ''));

@@ -1,8 +1,9 @@
 /** The text of a list's `next`. It holds values as they are stored, whatever a model's getters and defaults show. */
 import mongoose from 'mongoose';
+import type { FieldType } from '../../data/mongoose-internals.ts';
+import { typeAt } from '../../data/schema-fields.ts';
 import { storageProblem } from '../../data/unstorable.ts';
 import { invalidInput } from '../../protocol/errors.ts';
-import { type FieldType, typeAt } from './fields.ts';
 import type { AnyModel } from './options.ts';
 import { orderKindOf } from './order.ts';
 import { checkScalar, isScalar } from './values.ts';
@@ -16,7 +17,7 @@ export const MAX_SEEN = 100;
 export interface Position {
   value: unknown;
   id: unknown;
-  /** Makes the position count ids that tie with its own, apart from these. */
+  /** Set where a collation makes other ids tie with `id`. These have been shown, and the others are still to come. */
   seen?: string[];
 }
 

@@ -1,5 +1,4 @@
 import type { mongo } from 'mongoose';
-import type { Collection } from './mongoose-internals.ts';
 import type { Filter } from './options.ts';
 
 /**
@@ -7,7 +6,7 @@ import type { Filter } from './options.ts';
  * the collection's collation included. Gives the first result.
  */
 export async function evaluate(
-  collection: Collection,
+  collection: mongo.Collection,
   document: unknown,
   stages: Filter[],
   { collation, session }: mongo.CommandOperationOptions,

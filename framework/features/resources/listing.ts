@@ -1,8 +1,8 @@
 import mongoose from 'mongoose';
+import { isHidden, storedPath, typeAt } from '../../data/schema-fields.ts';
 import { invalidInput } from '../../protocol/errors.ts';
 import { isRecord } from '../../protocol/inspect.ts';
 import { type Cursor, readCursor } from './cursor.ts';
-import { isHidden, storedPath, typeAt } from './fields.ts';
 import type { AnyModel, Filter } from './options.ts';
 import type { Direction } from './order.ts';
 import { checkScalar, isScalar, objectIn } from './values.ts';

@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import mongoose, { type Document } from 'mongoose';
+import { type FieldType, interceptSave, type Writer } from '../../data/mongoose-internals.ts';
+import { hiddenPaths, unaliased } from '../../data/schema-fields.ts';
 import { RequestError } from '../../protocol/errors.ts';
 import type { Message, Spark, Step } from '../../router/types.ts';
 import type { Loaded } from './access.ts';
 import { assign, newRecord } from './assign.ts';
-import { type FieldType, hiddenPaths, unaliased } from './fields.ts';
 import { readListing } from './listing.ts';
-import { interceptSave, type Writer } from './mongoose-internals.ts';
 import type { AnyModel, Filter, Operation, ResourceOptions } from './options.ts';
 import { readPage } from './paging.ts';
 import { topOf } from './paths.ts';
@@ -73,8 +73,8 @@ export function operations(model: AnyModel, options: ResourceOptions<Document>, 
     loadings.set(spark.request.record, { scope });
   };
 
-  /** A hook may refuse with `spark.error`, and then nothing more is done. */
-  const around = async (
+  /** Runs an operation between its hooks. If the `before` hook replies, as with `spark.error`, nothing more is done. */
+  const withHooks = async (
     name: Exclude<Operation, 'list'>,
     record: Document,
     spark: Spark,
@@ -90,7 +90,7 @@ export function operations(model: AnyModel, options: ResourceOptions<Document>, 
 
   const save = (name: 'create' | 'update', record: Document, spark: Spark, message: Message, wrap: Wrap) => {
     const release = interceptSave(record, wrap);
-    return around(name, record, spark, message, () => record.save().finally(release));
+    return withHooks(name, record, spark, message, () => record.save().finally(release));
   };
 
   return {
@@ -123,7 +123,7 @@ export function operations(model: AnyModel, options: ResourceOptions<Document>, 
       return { items: items.map((item) => shown(item, schema, excerpt)), next };
     },
 
-    read: (spark: Loaded, message) => around('read', spark.request.record, spark, message, () => undefined),
+    read: (spark: Loaded, message) => withHooks('read', spark.request.record, spark, message, () => undefined),
 
     async create(spark, message) {
       const { user } = spark.request;
@@ -153,7 +153,7 @@ export function operations(model: AnyModel, options: ResourceOptions<Document>, 
     },
 
     delete: (spark: Loaded, message) =>
-      around('delete', spark.request.record, spark, message, () => spark.request.record.deleteOne()),
+      withHooks('delete', spark.request.record, spark, message, () => spark.request.record.deleteOne()),
   };
 }
 

@@ -61,7 +61,7 @@ export function later(field: string, value: unknown, direction: Direction): Filt
   ];
 }
 
-/** The same for a value that ties with the given one. */
+/** Filters of which one matches wherever a field has a value that ties with the given one. */
 export function equal(field: string, value: unknown): Filter[] {
   // A path through an empty array sorts as null, and is not equal to it.
   const isAbsent = value === null && field.includes('.');

@@ -8,7 +8,6 @@ import { invalidInput, RequestError } from '../../protocol/errors.ts';
 import { type Cursor, MAX_SEEN, type Position } from './cursor.ts';
 import { evaluate } from './evaluate.ts';
 import type { Listing } from './listing.ts';
-import type { Collection } from './mongoose-internals.ts';
 import type { Filter } from './options.ts';
 import { type Direction, equal, later, laterOfKind, orderKindOf, sortValuesAt } from './order.ts';
 import { returnsPath } from './projection.ts';
@@ -19,11 +18,11 @@ const { BSON, BSONRegExp } = mongoose.mongo;
 /** A longer value stays out of a cursor, which has to fit in a URL. */
 const MAX_VALUE_BYTES = 1024;
 
-/** Finds equal whatever some collation may. */
+/** Takes two texts for equal if any collation might. */
 const loosely = new Intl.Collator('en', { sensitivity: 'base', numeric: true, ignorePunctuation: true });
 
 export class Pager {
-  readonly #collection: Collection;
+  readonly #collection: mongo.Collection;
   readonly #filter: Filter;
   readonly #options: mongo.FindOptions;
   readonly #listing: Listing;
@@ -33,7 +32,13 @@ export class Pager {
   /** Set where the query's own projection lacks what a cursor is made of. */
   readonly #cursorFields: Filter | undefined;
 
-  constructor(collection: Collection, filter: Filter, options: mongo.FindOptions, listing: Listing, schema: Schema) {
+  constructor(
+    collection: mongo.Collection,
+    filter: Filter,
+    options: mongo.FindOptions,
+    listing: Listing,
+    schema: Schema,
+  ) {
     const { field } = listing;
     this.#collection = collection;
     this.#filter = filter;
@@ -93,7 +98,7 @@ export class Pager {
     };
   }
 
-  /** Either anchor serves, so one of the two rows may be edited or deleted between the pages. */
+  /** Finds where a cursor points. Either anchor serves, so one of the two rows may be edited or deleted between the pages. */
   async #positionOf(cursor: Cursor): Promise<Position> {
     if (!('anchors' in cursor)) {
       // Cursors with values of the client's choosing would find a concealed one by bisection.
@@ -109,7 +114,10 @@ export class Pager {
     throw new RequestError('conflict', 'The list has changed where this page begins. Start again from its first page');
   }
 
-  /** What tells whether a row has moved, where its value cannot be sent. A concealed value could be guessed from a hash. */
+  /**
+   * A hash that changes when a row moves, for a sort value that a cursor cannot hold. A concealed value could be
+   * guessed from its hash, so there the row's version is hashed.
+   */
   #digestOf(row: Filter, value: unknown): string | undefined {
     if (this.#isConcealed) return hashOf(row[this.#versionKey] ?? 0);
     return isTooLong(value) ? hashOf(value) : undefined;
@@ -152,7 +160,7 @@ function beyond({ value, id, seen }: Position, field: string, direction: Directi
   if (field === '_id') return { $or: laterIds };
   const tied = equal(field, value);
   const tiedAndLater = tied.flatMap((same) => laterIds.map((laterId) => ({ ...same, ...laterId })));
-  // A row with an array sorts by its first value in the order, so a later one does not bring it back.
+  // A row with an array sorts by its first value in the order. Its other values must not put it on a later page too.
   const shown = [...later(field, value, -direction as Direction), { $or: tied, $nor: laterIds }];
   return { $nor: shown, $or: [...later(field, value, direction), ...tiedAndLater] };
 }

@@ -1,11 +1,11 @@
 /** Reads one page of a list through the model, so that its hooks and plugins apply. */
 import { randomUUID } from 'node:crypto';
-import mongoose, { type Document } from 'mongoose';
+import mongoose, { type Document, type mongo } from 'mongoose';
+import { interceptQuery } from '../../data/mongoose-internals.ts';
 import { isRecord } from '../../protocol/inspect.ts';
 import { replyJson } from '../../protocol/values.ts';
 import { type Position, writeCursor } from './cursor.ts';
 import type { Listing } from './listing.ts';
-import { type Collection, interceptFind } from './mongoose-internals.ts';
 import type { AnyModel, Filter } from './options.ts';
 import { sortValuesAt } from './order.ts';
 import { isTooLong, Pager } from './pager.ts';
@@ -52,7 +52,20 @@ async function runQuery(
   return { items: [...found], next };
 }
 
-/** The position of a cached item, if it shows the value that is stored, and that value and its id are all it takes. */
+/** Has `find` answer a query with stored documents. It gets the filter as Mongoose has cast it. */
+function interceptFind(
+  query: object,
+  find: (collection: mongo.Collection, filter: Filter, options: mongo.FindOptions) => Promise<unknown[]>,
+): void {
+  interceptQuery(query, (collection) => {
+    const value = (filter: Filter, options: mongo.FindOptions) => ({
+      toArray: () => find(collection, filter, options),
+    });
+    return Object.create(collection, { find: { value } });
+  });
+}
+
+/** The position of a cached item. Undefined if its sort value is not the stored one, or a cursor needs more than that. */
 async function positionOf(model: AnyModel, item: unknown, field: string): Promise<Position | undefined> {
   if (!isRecord(item)) return undefined;
   const keys = field.split('.');
@@ -62,7 +75,7 @@ async function positionOf(model: AnyModel, item: unknown, field: string): Promis
   if (shown === undefined || _id === undefined) return undefined;
   const id: unknown = model.schema.path('_id').instance === 'ObjectId' ? asObjectId(_id) : _id;
   if (typeof id === 'string' && model.schema.get('collation')) return undefined;
-  const collection = model.collection as unknown as Collection;
+  const collection = model.collection as unknown as mongo.Collection;
   const row = await collection.findOne({ _id: { $eq: id as never } }, { projection: { [field]: 1 } });
   const [value, ...more] = sortValuesAt(row, keys);
   const isSame = row && more.length === 0 && !isTooLong(value) && replyJson(value) === replyJson(shown);

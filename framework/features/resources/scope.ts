@@ -4,9 +4,9 @@ import { decode, encode } from '../../data/embedded/bson/codec.ts';
 import type { Doc, Value } from '../../data/embedded/bson/values.ts';
 import { newScope } from '../../data/embedded/query/scope.ts';
 import { compileUpdate } from '../../data/embedded/query/update.ts';
+import type { Update, Writer } from '../../data/mongoose-internals.ts';
 import { RequestError } from '../../protocol/errors.ts';
 import { evaluate } from './evaluate.ts';
-import type { Collection, Update, Writer } from './mongoose-internals.ts';
 import type { AnyModel, Filter } from './options.ts';
 import { only, topOf } from './paths.ts';
 import { splitSearches } from './search-conditions.ts';
@@ -16,7 +16,7 @@ const { BSON, ObjectId } = mongoose.mongo;
 
 export function withinScope(model: AnyModel, scope: Filter, writer: Writer): Writer {
   if (Object.keys(scope).length === 0) return writer;
-  const collection = model.collection as unknown as Collection;
+  const collection = model.collection as unknown as mongo.Collection;
   const collation = model.schema.get('collation') as mongo.CollationOptions | undefined;
   const query = model.find({ $and: [scope] });
   model.translateAliases(query.getFilter());
@@ -55,7 +55,8 @@ export function withinScope(model: AnyModel, scope: Filter, writer: Writer): Wri
       const relevant = Object.entries(update)
         .map(([operator, paths = {}]) => [operator, only(paths, matters)] as const)
         .filter(([, paths]) => Object.keys(paths).length > 0);
-      // A save compares without the schema's collation, so with one the scope cannot be part of its condition.
+      // An update that leaves the scope's fields alone only needs the scope in its condition. That does not work under
+      // a schema's collation, which a save ignores.
       if (relevant.length === 0 && !collation) return writer.updateOne({ $and: [where, filter] }, update, options);
       const { session } = options;
       const projection = fields && Object.fromEntries(['_id', ...fields].map((field) => [field, 1]));

@@ -1,7 +1,7 @@
 /** Where the JSON of a reply differs from that of its record. */
 import mongoose, { type Schema } from 'mongoose';
+import { isHidden } from '../../data/schema-fields.ts';
 import { isRecord } from '../../protocol/inspect.ts';
-import { isHidden } from './fields.ts';
 import { versionKeyOf } from './versions.ts';
 
 /**
@@ -25,10 +25,10 @@ export function shown(
     const whole = copiesVersion && isRecord(json) && key in json ? { __v: json[key], ...json } : json;
     return excerpt.reduce((value, [field, length]) => cutAt(value, field.split('.'), length), whole);
   };
-  // This is still a document, whose schema says what is hidden.
+  // The result inherits from the document, so the serialiser still finds the schema that says what is hidden.
   if (isDocument) return Object.create(record, { toJSON: { value: adjusted } });
   const copy = adjusted();
-  // A copy is known for a record by its `_id`. Without one, even an unsent one, its hidden fields would go out.
+  // The serialiser hides fields only in a copy that has an `_id`. One that lacks it gets an `_id` that is not sent.
   const isUnknown = copy !== record && isRecord(copy) && copy._id === undefined;
   return isUnknown ? Object.defineProperty({ ...copy }, '_id', { value: null, enumerable: false }) : copy;
 }

@@ -1,17 +1,17 @@
 /** A record's writable fields in the forms that an input can judge. */
 
 import type { Document } from 'mongoose';
+import { childOf, type Field, itemOf, kindOf, rootOf, unaliased, variantFor } from '../../data/schema-fields.ts';
 import { RequestError } from '../../protocol/errors.ts';
 import { isPlainObject } from '../../protocol/inspect.ts';
 import type { Schema } from '../../router/input.ts';
-import { childOf, type Field, itemOf, kindOf, rootOf, unaliased, variantFor } from './fields.ts';
 import type { Filter } from './options.ts';
 import { valueAt } from './paths.ts';
 import { defaultsOf, inputsAt, isStrict, outputOf } from './zod-fields.ts';
 
 const MIDNIGHT = /T00:00:00\.000Z$/;
 
-/** Dates are Dates, ids are text, and getters have undone the setters. */
+/** The record's writable fields, with ids as text, dates as Dates, and getters applied to undo the setters. */
 function storedFields(record: Document, writable: readonly string[], inputs: Schema[]): Filter {
   const root = rootOf(record.schema);
   const flat = { depopulate: true, flattenMaps: true, flattenObjectIds: true, flattenUUIDs: true };
@@ -24,7 +24,7 @@ function storedFields(record: Document, writable: readonly string[], inputs: Sch
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
 
-/** As the input would have put them out. */
+/** The record's writable fields as the input would have put them out. */
 export async function storedAsOutput(record: Document, writable: readonly string[], inputs: Schema[]): Promise<Filter> {
   return (await asOutput(storedFields(record, writable, inputs), inputs)) as Filter;
 }
@@ -71,7 +71,7 @@ export function shortenRefusedDates(json: Filter, error: unknown): boolean {
   return shortened.length > 0;
 }
 
-/** As a client would have sent them. */
+/** The record's writable fields as a client would have sent them. */
 export function storedAsJson(record: Document, writable: readonly string[], inputs: Schema[]): Filter {
   const asText = (_key: string, value: unknown): unknown =>
     typeof value === 'bigint' ? String(value) : isPlainObject(value) ? (value.$numberDecimal ?? value) : value;

@@ -2,11 +2,11 @@
 
 import { isDeepStrictEqual } from 'node:util';
 import type { Document } from 'mongoose';
+import { childOf, kindOf, rootOf } from '../../data/schema-fields.ts';
 import { isPlainObject } from '../../protocol/inspect.ts';
 import { pathOf, type Schema, validated } from '../../router/input.ts';
 import { forEndUser } from '../../router/zod-messages.ts';
-import { type Outcome, validateWithBlanks } from './blanks.ts';
-import { childOf, kindOf, rootOf } from './fields.ts';
+import { type Validation, validateWithBlanks } from './blanks.ts';
 import { mergePatch } from './merge-patch.ts';
 import type { Filter, ResourceOptions } from './options.ts';
 import { only } from './paths.ts';
@@ -33,8 +33,10 @@ export function updateInputOf(options: ResourceOptions<Document>, versionKeys: s
   const early: Schema | undefined = validateSent && {
     '~standard': {
       async validate(data) {
-        const outcome = await validateSent(withoutVersion(objectIn(data)));
-        return outcome.issues ? outcome : { value: { ...(outcome.value as Filter), ...versionOf(data as Filter) } };
+        const validation = await validateSent(withoutVersion(objectIn(data)));
+        return validation.issues
+          ? validation
+          : { value: { ...(validation.value as Filter), ...versionOf(data as Filter) } };
       },
     },
   };
@@ -71,13 +73,13 @@ function mapValues(fields: Filter, convert: (value: unknown, key: string) => unk
   return Object.fromEntries(Object.entries(fields).map(([key, value]) => [key, convert(value, key)]));
 }
 
-/** Validates the fields that were sent. Only one that was emptied takes the schema's default, which would undo the others. */
-function sentValidator(optional: Schema, complete: Schema | undefined): (sent: Filter) => Promise<Outcome> {
+/** Validates the fields that were sent. An emptied field takes the input's default. One that was not sent keeps its value. */
+function sentValidator(optional: Schema, complete: Schema | undefined): (sent: Filter) => Promise<Validation> {
   let required: Promise<string[]> | undefined;
   return async (sent) => {
-    const { outcome, dropped } = await validateWithBlanks(optional, sent);
-    if (outcome.issues) return outcome;
-    const value = only((outcome.value ?? {}) as Filter, (key) => Object.hasOwn(sent, key));
+    const { result: validation, dropped } = await validateWithBlanks(optional, sent);
+    if (validation.issues) return validation;
+    const value = only((validation.value ?? {}) as Filter, (key) => Object.hasOwn(sent, key));
     if (dropped.size === 0) return { value };
     required ??= requiredBy(complete);
     const issues = (await required).flatMap((field) => dropped.get(field) ?? []);
@@ -117,7 +119,8 @@ async function checkRule(rule: Schema, stored: Filter, changes: Filter): Promise
   const failure = await failureOn(record);
   if (!failure) return;
 
-  // A second run shows what the rule looks at, unless it goes another way: `structuredClone` refuses a Proxy.
+  // A second run, on a Proxy, shows which fields the rule reads. If that run fails differently, as when the rule
+  // gives the Proxy to `structuredClone`, it shows nothing, and the first failure stands.
   let isConcerned = false;
   const noting = <Result>(key: string | symbol | undefined, result: Result): Result => {
     isConcerned ||= key === undefined || Object.hasOwn(changes, key);
@@ -138,7 +141,7 @@ async function checkRule(rule: Schema, stored: Filter, changes: Filter): Promise
  * already, so it is not replaced by what a second pass makes of it.
  */
 async function changesThrough(schema: Schema, stored: Filter, changes: Filter): Promise<Filter> {
-  const run = async (record: Filter): Promise<Outcome> => (await validateWithBlanks(schema, record)).outcome;
+  const run = async (record: Filter): Promise<Validation> => (await validateWithBlanks(schema, record)).result;
   const result = { ...(validated(await run(applied(stored, changes)), forEndUser) as Filter) };
   for (const key of Object.keys(changes)) if (changes[key] === undefined && !(key in result)) result[key] = undefined;
   const isSent = (key: string): boolean => Object.hasOwn(changes, key);

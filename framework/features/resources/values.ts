@@ -1,9 +1,10 @@
 /** Checks a client's values against a model before Mongoose casts them, and says what an emptied field becomes. */
 import type { Document, Schema } from 'mongoose';
+import type { FieldType } from '../../data/mongoose-internals.ts';
+import { childOf, type Field, itemOf, kindOf, variantFor } from '../../data/schema-fields.ts';
 import { storageProblem } from '../../data/unstorable.ts';
 import { invalidInput } from '../../protocol/errors.ts';
 import { isPlainObject, isRecord } from '../../protocol/inspect.ts';
-import { childOf, type Field, type FieldType, itemOf, kindOf, variantFor } from './fields.ts';
 import type { Filter } from './options.ts';
 import { topOf } from './paths.ts';
 
@@ -187,7 +188,7 @@ export class Values {
 const entryTypeOf = ({ type }: Field): string =>
   type?.schema && type.instance === 'Array' ? 'DocumentArray' : (type?.instance ?? '');
 
-/** Whether a field's validators take a blank. One that answers later counts as refusing null, and as taking ''. */
+/** Whether a field's validators take a blank. An async validator counts as refusing null, and as taking ''. */
 function surelyAccepts({ validators }: FieldType, blank: null | '', record: Document | undefined): boolean {
   return validators.every(({ validator }) => {
     try {
@@ -242,7 +243,7 @@ function setterFills(type: FieldType, blank: unknown, record: Document | undefin
   }
 }
 
-/** Mongoose runs the last setter first. */
+/** Runs a field's setters as Mongoose does, the last one first. */
 function throughSetters(type: FieldType, value: unknown, record: Document | undefined): unknown {
   return type.setters.reduceRight((given, setter) => setter.call(record, given, undefined, type), value);
 }

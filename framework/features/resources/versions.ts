@@ -1,8 +1,8 @@
-/** Raises a record's version with every update, and makes the save depend on it only where that protects something. */
+/** Raises a record's version with every update. The save checks the version only if it relies on what was loaded. */
 import type { Document, Schema } from 'mongoose';
+import type { Update, Writer } from '../../data/mongoose-internals.ts';
+import { isHidden } from '../../data/schema-fields.ts';
 import { invalidInput, RequestError } from '../../protocol/errors.ts';
-import { isHidden } from './fields.ts';
-import type { Update, Writer } from './mongoose-internals.ts';
 import type { Filter } from './options.ts';
 import { isWithin } from './paths.ts';
 

@@ -63,8 +63,8 @@ export function isStrict(schemas: Schema[]): boolean {
 /** What a schema makes of a value, or undefined if it refuses or throws. */
 export async function outputOf(schema: Schema, value: unknown): Promise<{ value: unknown } | undefined> {
   try {
-    const outcome = await schema['~standard'].validate(value);
-    return outcome.issues ? undefined : outcome;
+    const result = await schema['~standard'].validate(value);
+    return result.issues ? undefined : result;
   } catch {
     return undefined;
   }

@@ -12,8 +12,8 @@ type Renew = (identity: Identity) => Promise<Identity | undefined>;
 
 export interface SignedInLink {
   readonly identity: Identity | undefined;
-  /** Whether its client can be sent a new token. */
-  readonly isRenewable: boolean;
+  /** Only a resumable link's client can be sent a new token. */
+  readonly isResumable: boolean;
   changeUser(identity: Identity | undefined, reason: AuthReason): void;
   /** The same login, looked up again. */
   refreshUser(identity: Identity, hasChanged: boolean): void;
@@ -106,7 +106,7 @@ class MonitoredLogin implements Dependent {
         continue;
       }
       const isDue =
-        link.isRenewable && held.expiresAt - clock.now() <= lifetime / 2 && held.expiresAt < fresh.expiresAt;
+        link.isResumable && held.expiresAt - clock.now() <= lifetime / 2 && held.expiresAt < fresh.expiresAt;
       const hasChanged = !isDeepStrictEqual(contentOf(held.user), contentOf(fresh.user));
       link.refreshUser({ ...(isDue ? fresh : held), user: fresh.user }, hasChanged);
     }

@@ -2,29 +2,23 @@ import type { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
 import { RequestError } from '../../protocol/errors.ts';
 import { inspect, isCount, isRecord } from '../../protocol/inspect.ts';
-import {
-  type Ack,
-  CLOSE_CODES,
-  type CloseReason,
-  PROTOCOL_VERSION,
-  type WatchMessage,
-} from '../../protocol/messages.ts';
+import { CLOSE_CODES, type CloseReason, PROTOCOL_VERSION, type WatchMessage } from '../../protocol/messages.ts';
 import type { Upgrade } from '../../router/caller.ts';
 import { errorOutcome } from '../../router/errors.ts';
 import type { Outcome } from '../../router/outcome.ts';
 import { checkRouteCall, isAck, isEnvelope, isHello, readRequest } from './envelope.ts';
 import type { Handshake } from './handshake.ts';
 import { rateLimited, SMALL_FRAME, weightOf } from './limits.ts';
-import type { Link, LinkSocket } from './link.ts';
-import type { Links } from './links.ts';
+import type { Link } from './link.ts';
+import type { Links, ReceivingSocket } from './links.ts';
 import { Outbox, type OutboxFlusher, type OutboxOwner } from './outbox.ts';
+import type { WebSocketEvents } from './ws-internals.ts';
 
 /** What a browser closes with when its tab is closed or leaves the page. */
 const GOING_AWAY = 1001;
 
 /** Refusing costs something too, so a socket that is this many messages beyond its rate is closed. */
 const MAX_EXCESS = 12_000;
-const FREE_ACKS = 32;
 
 export interface Sockets {
   webSocket: WebSocket;
@@ -35,14 +29,14 @@ export interface Sockets {
 }
 
 /** One socket. It turns frames into checked messages for its link, and carries what the link sends. */
-export class Connection implements LinkSocket, OutboxOwner {
+export class Connection implements ReceivingSocket, OutboxOwner, WebSocketEvents {
   readonly request: Upgrade;
   readonly outbox: Outbox;
   /** Absent between a hello and its welcome, and once the socket has closed. */
   link: Link | undefined;
   /** Whether anything has arrived since the last heartbeat. */
-  alive = true;
-  #state: 'new' | 'plain' | 'linked' | 'closed' = 'new';
+  #alive = true;
+  #state: 'new' | 'plain' | 'resumable' | 'closed' = 'new';
   readonly #webSocket: WebSocket;
   readonly #onClosed: Sockets['onClosed'];
   readonly #links: Links;
@@ -50,7 +44,6 @@ export class Connection implements LinkSocket, OutboxOwner {
   /** A token bucket that holds one second's worth of messages. */
   #allowance: number;
   #excess = 0;
-  #acksInFrame = 0;
   #refilledAt: number;
 
   constructor({ webSocket, socket, request, onClosed }: Sockets, handshake: Handshake, flusher: OutboxFlusher) {
@@ -80,20 +73,29 @@ export class Connection implements LinkSocket, OutboxOwner {
     this.#webSocket.close(CLOSE_CODES[reason], reason);
   }
 
+  supersede(): void {
+    this.link = undefined;
+    this.close('superseded');
+  }
+
   overflowed(): void {
     this.close('slow_reader');
   }
 
   /** Ends a socket that stayed silent since the last call, and pings any other. */
   heartbeat(): void {
-    if (!this.alive) this.terminate();
+    if (!this.#alive) this.terminate();
     else if (this.isOpen) this.#webSocket.ping();
-    this.alive = false;
+    this.#alive = false;
+  }
+
+  ponged(): void {
+    this.#alive = true;
   }
 
   /** ws has answered with a pong, which counts among the unsent bytes like any other frame. */
   pinged(): void {
-    this.alive = true;
+    this.#alive = true;
     if (this.outbox.unsentBytes > this.#links.limits.maxUnsentBytes) this.overflowed();
   }
 
@@ -108,10 +110,9 @@ export class Connection implements LinkSocket, OutboxOwner {
 
   receive(frame: Buffer, isBinary: boolean): void {
     if (this.#state === 'closed') return;
-    this.alive = true;
+    this.#alive = true;
     if (isBinary) return this.close('binary_frame');
     this.#refill();
-    this.#acksInFrame = 0;
     let parsed: unknown;
     try {
       parsed = JSON.parse(frame.toString());
@@ -122,9 +123,9 @@ export class Connection implements LinkSocket, OutboxOwner {
         errorOutcome(this.#links.runtime, new RequestError('bad_json', 'The frame is not JSON')),
       );
     }
-    if (this.#state !== 'linked' || !Array.isArray(parsed)) return this.#take(parsed, weightOf(frame));
+    if (this.#state !== 'resumable' || !Array.isArray(parsed)) return this.#take(parsed, weightOf(frame));
     const share = frame.length < SMALL_FRAME ? Math.ceil(frame.length / parsed.length) : undefined;
-    for (let index = 0; index < parsed.length && this.#state === 'linked'; index++) this.#take(parsed[index], share);
+    for (let index = 0; index < parsed.length && this.#state === 'resumable'; index++) this.#take(parsed[index], share);
   }
 
   #take(message: unknown, bytes: number | undefined): void {
@@ -132,24 +133,19 @@ export class Connection implements LinkSocket, OutboxOwner {
     if (isFirst) this.#state = 'plain';
     if (isRecord(message) && message.seq === undefined) {
       if (isFirst && message.hello !== undefined) return this.#hello(message);
-      if (this.#state === 'linked' && this.#control(message)) return;
+      if (this.#state === 'resumable' && this.#control(message)) return;
     }
     // Primus' own client asks this for `primus.id()`.
     if (message === 'primus::id::') return this.send(JSON.stringify(`primus::id::${this.link?.id}`));
     const withinRate = this.#spend();
     if (this.#state === 'closed') return;
     if (!withinRate && !isEnvelope(message)) return this.#refuse(message, rateLimited(this.#links.limits));
-    // The envelope is one level, so the limit is on the data within it.
+    // `maxDepth` limits the data, so the envelope around it is allowed one more level.
     const request = inspect(message, this.#links.limits.maxDepth, 1) ?? readRequest(message);
     if (request instanceof RequestError) return this.#refuse(message, errorOutcome(this.#links.runtime, request));
     if (!this.link) return this.close('protocol_error');
-    // An equal share of a large frame would let one huge request hide among a thousand tiny ones.
+    // Each request of a large frame is weighed by itself, or one huge request could hide among a thousand tiny ones.
     this.link.requests.receive(request, withinRate, bytes ?? weightOf(Buffer.from(JSON.stringify(request))));
-  }
-
-  /** One that is out of order costs a pass over the store, so each beyond the first few in a frame counts as a request. */
-  #acknowledge({ ack, pushes }: Ack): void {
-    if (++this.#acksInFrame <= FREE_ACKS || this.#spend()) this.link?.store?.acknowledge(ack, pushes);
   }
 
   #watch(message: Record<string, unknown>): void {
@@ -173,17 +169,17 @@ export class Connection implements LinkSocket, OutboxOwner {
   #hello(message: Record<string, unknown>): void {
     if (message.hello !== PROTOCOL_VERSION) return this.close('unsupported_version');
     if (!isHello(message)) return this.close('protocol_error');
-    this.#state = 'linked';
+    this.#state = 'resumable';
     this.outbox.batches = true;
     this.#handshake.onHello(this, message);
   }
 
-  /** False if the message is none of these. All but a watch only free or stop things, and are not held to the rate. */
+  /** Handles a message that is not a request, or returns false. Only a watch counts against the rate: the rest add no work. */
   #control(message: Record<string, unknown>): boolean {
-    if (isAck(message)) this.#acknowledge(message);
+    if (isAck(message)) this.link?.store?.acknowledge(message.ack, message.pushes);
     else if (isCount(message.cancel)) this.link?.requests.cancel(message.cancel);
     else if (isCount(message.watch)) this.#watch(message);
-    else if (isCount(message.unwatch)) this.link?.watches?.stop(message.unwatch);
+    else if (isCount(message.unwatch)) this.link?.unwatch(message.unwatch);
     else if (message.ping === true) this.send('{"pong":true}');
     else if (message.bye === true) this.#links.remove(this.link, 'ended');
     else return false;

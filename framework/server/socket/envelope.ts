@@ -44,7 +44,7 @@ export function isHello(message: object): message is Hello {
   );
 }
 
-/** Whether a message could be a request that has been sent before, which must never be told that it did not run. */
+/** Whether a message looks like a request. It may be a repeat of a write that ran, so only its link may refuse it. */
 export function isEnvelope(message: unknown): boolean {
   return isRecord(message) && isCount(message.seq) && typeof (message.route ?? message.path) === 'string';
 }

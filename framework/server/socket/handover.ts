@@ -5,8 +5,9 @@ import type { Cluster, NodeMessage, Topic } from '../../base/cluster/cluster.ts'
 import { encodePush } from '../../features/live/member.ts';
 import type { Resume } from '../../protocol/messages.ts';
 import type { Identify, Upgrade } from '../../router/caller.ts';
-import type { Link, Relayed } from './link.ts';
+import type { Link } from './link.ts';
 import { type LinkCopy, pack, unpack } from './link-copy.ts';
+import type { Relayed } from './link-types.ts';
 import type { Links } from './links.ts';
 
 /** How long to wait for the other nodes to say whether they hold a link. */
@@ -32,8 +33,8 @@ export class Handover {
   readonly #links: Links;
   readonly #cluster: Cluster;
   readonly #identify: Identify;
-  readonly #asks: Topic<{ secret: string; attempt: number }>;
-  readonly #answers: Topic<{ secret: string; attempt: number; to: string; answer: ClaimResult }>;
+  readonly #claimTopic: Topic<{ secret: string; attempt: number }>;
+  readonly #resultTopic: Topic<{ secret: string; attempt: number; to: string; answer: ClaimResult }>;
   /** The links on their way here, by secret. */
   readonly #claims = new Map<string, Claim>();
   /** Links that have moved away while a write of theirs runs on here. */
@@ -45,11 +46,11 @@ export class Handover {
     this.#links = links;
     this.#cluster = cluster;
     this.#identify = identify;
-    this.#asks = cluster.topic('ask', ({ secret, attempt }, from) => {
+    this.#claimTopic = cluster.topic('ask', ({ secret, attempt }, from) => {
       if (from !== cluster.node)
-        this.#answers.publish({ secret, attempt, to: from, answer: this.#giveUp(secret, attempt) });
+        this.#resultTopic.publish({ secret, attempt, to: from, answer: this.#release(secret, attempt) });
     });
-    this.#answers = cluster.topic('answer', ({ secret, attempt, to, answer }) => {
+    this.#resultTopic = cluster.topic('answer', ({ secret, attempt, to, answer }) => {
       const claim = this.#claims.get(secret);
       if (to === cluster.node && claim?.attempt === attempt) claim.answered(answer);
     });
@@ -57,7 +58,7 @@ export class Handover {
     cluster.on('gone', (node) => this.#stopWaitingFor(node));
     cluster.on('gap', () => {
       this.#gaps++;
-      this.#stopWaitingFor(undefined);
+      this.#stopWaitingFor();
     });
   }
 
@@ -70,7 +71,7 @@ export class Handover {
     const recorded = this.#cluster.record();
     const gaps = this.#gaps;
     try {
-      const answer = await this.#ask(secret, attempt);
+      const answer = await this.#claim(secret, attempt);
       if (typeof answer === 'string') return answer;
       const copy = answer ?? (await this.#collect(secret));
       // Redis, restored from a snapshot, may hold a copy from before writes that the client has since sent.
@@ -83,7 +84,7 @@ export class Handover {
       );
       if (!answer || gaps !== this.#gaps) {
         link.deliver(encodePush('{"gap":"cluster"}', this.#links.runtime.clock.now()));
-        link.requests.giveUpOn(undefined);
+        link.requests.giveUpOnRemote();
       }
       this.#links.dropped(link, false);
       return link;
@@ -109,18 +110,18 @@ export class Handover {
   }
 
   /** Resolves to the link, to a refusal, or to null once every node has said that it has no such link. */
-  async #ask(secret: string, attempt: number): Promise<ClaimResult> {
+  async #claim(secret: string, attempt: number): Promise<ClaimResult> {
     let result: ClaimResult = null;
     let missing = 0;
     let isCounted = false;
     const settled = new Promise<void>((resolve) => {
       const answered = (answer: ClaimResult): void => {
-        // The holder's answer counts for more than a refusal from a node that is also looking.
+        // Another node that is claiming the same link answers 'try_again'. The holder's copy overrides that.
         if (result === null || (answer !== null && typeof answer === 'object')) result = answer;
         if ((--missing === 0 && isCounted) || (result !== null && typeof result === 'object')) resolve();
       };
       this.#claims.set(secret, { attempt, answered });
-      this.#asks.publish({ secret, attempt });
+      this.#claimTopic.publish({ secret, attempt });
       this.#cluster.flush().then((others = 0) => {
         isCounted = true;
         missing += others;
@@ -136,22 +137,22 @@ export class Handover {
     return text === undefined ? undefined : JSON.parse(text);
   }
 
-  #giveUp(secret: string, attempt: number): ClaimResult {
+  #release(secret: string, attempt: number): ClaimResult {
     const link = this.#links.bySecret.get(secret);
     if (!link) return this.#parking || this.#claims.has(secret) ? 'try_again' : null;
     if (attempt <= link.attempt) return 'superseded';
-    // A sign-in is short, and cannot be finished from afar.
+    // A running sign-in could not change the user of a link on another node. It is short, so the client can wait.
     if (link.requests.isChangingUser) return 'try_again';
     const copy = pack(link, this.#links, this.#cluster.node, this.#cluster.position);
     if (!link.requests.isIdle) this.#departed.add(link);
     return copy;
   }
 
-  #catchUp(link: Link, notices: NodeMessage[]): void {
-    for (const notice of notices) {
-      const relayed = notice.payload as Relayed;
-      if (notice.topic === RELAY && relayed.link === link.id) this.#apply(relayed);
-      else this.#links.rooms.catchUp(link, notice);
+  #catchUp(link: Link, messages: NodeMessage[]): void {
+    for (const message of messages) {
+      const relayed = message.payload as Relayed;
+      if (message.topic === RELAY && relayed.link === link.id) this.#apply(relayed);
+      else this.#links.rooms.catchUp(link, message);
     }
   }
 
@@ -160,7 +161,7 @@ export class Handover {
       for (const link of this.#departed) if (link.id === id) link.requests.cancel(cancel);
       return;
     }
-    // A reply is relayed just before its write stops counting as open.
+    // A reply is relayed just before its write stops counting as open, so the link becomes idle a moment later.
     if (reply && this.#departed.size > 0) queueMicrotask(() => this.#forgetIdle());
     const link = this.#links.byId.get(id);
     if (reply) link?.requests.finishedElsewhere(...reply);
@@ -174,10 +175,10 @@ export class Handover {
     for (const link of this.#departed) if (link.requests.isIdle) this.#departed.delete(link);
   }
 
-  #stopWaitingFor(node: string | undefined): void {
-    for (const link of this.#links.bySecret.values()) link.requests.giveUpOn(node);
+  #stopWaitingFor(node?: string): void {
+    for (const link of this.#links.bySecret.values()) link.requests.giveUpOnRemote(node);
   }
 }
 
-/** Whoever can list Redis' keys learns no secret from them. */
+/** The key is a hash, so that listing Redis' keys reveals no link's secret. */
 const keyOf = (secret: string): string => `link:${createHash('sha256').update(secret).digest('base64url')}`;

@@ -2,9 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { type Hello, PROTOCOL_VERSION, type Resume, type Welcome } from '../../protocol/messages.ts';
 import type { Identify, Identity } from '../../router/caller.ts';
 import type { Handover } from './handover.ts';
-import { Link, type LinkSocket } from './link.ts';
-import { LinkStore } from './link-store.ts';
-import type { Links } from './links.ts';
+import { Link } from './link.ts';
+import type { LinkStore } from './link-store.ts';
+import type { Links, ReceivingSocket } from './links.ts';
 
 /** Gives each new socket its link. */
 export class Handshake {
@@ -18,8 +18,8 @@ export class Handshake {
     this.#identify = identify;
   }
 
-  /** Every socket starts with a plain link, since a plain client says nothing before it may be pushed to. */
-  open(socket: LinkSocket, id: string, identity: Identity | undefined): void {
+  /** A socket starts with a plain link, because a plain client sends no hello and must get pushes from the start. */
+  onOpen(socket: ReceivingSocket, id: string, identity: Identity | undefined): void {
     const link = new Link(this.links, id, socket.request);
     if (identity) link.changeUser(identity);
     this.links.add(link);
@@ -27,17 +27,18 @@ export class Handshake {
   }
 
   /** Answers a hello with the link that it asks for, or else with a new one. */
-  onHello(socket: LinkSocket, hello: Hello): void {
+  onHello(socket: ReceivingSocket, hello: Hello): void {
     const plain = socket.link as Link;
-    socket.link = plain.socket = undefined;
+    socket.link = undefined;
+    plain.detach();
     this.links.remove(plain, 'ended');
     this.#answer(socket, hello, plain).catch((error: unknown) => {
-      this.links.runtime.log.error({ err: error }, 'A client could not be greeted');
+      this.links.runtime.log.error({ err: error }, 'The handshake with a client failed');
       socket.close('try_again');
     });
   }
 
-  async #answer(socket: LinkSocket, { token, resume }: Hello, plain: Link): Promise<void> {
+  async #answer(socket: ReceivingSocket, { token, resume }: Hello, plain: Link): Promise<void> {
     const { links } = this;
     if (links.draining) return socket.close('shutting_down');
     if (resume) {
@@ -49,26 +50,22 @@ export class Handshake {
     const identity = (token === undefined ? undefined : await this.#identify(token)) ?? plain.identity;
     if (links.draining) return socket.close('shutting_down');
     if (!socket.isOpen) return;
-    const link = new Link(links, plain.id, socket.request);
-    link.store = new LinkStore(links.limits.maxStoredBytes);
+    const secret = randomBytes(18).toString('base64url');
+    const link = new Link(links, plain.id, socket.request, { secret, epoch: 0, attempt: 0 });
     link.changeUser(identity, identity || token === undefined ? 'request' : 'expired');
-    link.secret = randomBytes(18).toString('base64url');
     links.add(link);
     this.#welcome(link, socket, false);
   }
 
-  #resume(link: Link, socket: LinkSocket, { attempt, open, pushes }: Resume): void {
+  #resume(link: Link, socket: ReceivingSocket, resume: Resume): void {
     if (this.links.draining || link.state !== 'here' || !socket.isOpen) return socket.close('try_again');
-    if (attempt <= link.attempt) return socket.close('superseded');
-    link.attempt = attempt;
-    const wanted = new Set(open);
-    link.requests.keepOnly(wanted);
-    link.store?.keepOnly(wanted, pushes);
+    if (resume.attempt <= link.attempt) return socket.close('superseded');
+    link.resume(resume);
     this.#welcome(link, socket, true);
     if (link.socket) this.links.rooms.back(link);
   }
 
-  #welcome(link: Link, socket: LinkSocket, resumed: boolean): void {
+  #welcome(link: Link, socket: ReceivingSocket, resumed: boolean): void {
     const { runtime, limits } = this.links;
     // Reading `auth` may find the token expired, which can add pushes, so it comes before they are counted.
     const { auth, secret, epoch } = link;

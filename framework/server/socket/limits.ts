@@ -7,7 +7,7 @@ const [COMMA, BRACE, BRACKET] = Buffer.from(',{[');
 /** Below this a frame is not worth measuring. */
 export const SMALL_FRAME = 16 * 1024;
 
-/** Counts the bytes only where the length leaves a doubt. */
+/** A character is at most 3 bytes of UTF-8, so a short text needs no counting. */
 export function exceeds(text: string, bytes: number): boolean {
   return text.length * 3 > bytes && Buffer.byteLength(text) > bytes;
 }
@@ -18,7 +18,7 @@ export function rateLimited({ messagesPerSecond }: Limits): Outcome {
   return { status: 429, failed: true, json };
 }
 
-/** Sent as it is, it would close the socket as a slow reader's, again after every resume. */
+/** A reply this large would close the socket as a slow reader's, and again after every resume. */
 export function replyTooLarge({ maxUnsentBytes }: Limits): RequestError {
   return new RequestError('reply_too_large', `The reply is larger than ${maxUnsentBytes} bytes`);
 }

@@ -5,10 +5,10 @@ import type { JoinOptions } from '../../router/audience.ts';
 import type { Identity, Upgrade } from '../../router/caller.ts';
 import { Link } from './link.ts';
 import type { RequestsCopy } from './link-requests.ts';
-import { LinkStore } from './link-store.ts';
+import type { LinkStore } from './link-store.ts';
 import type { Links } from './links.ts';
 
-/** A link as JSON, on its way from one node to another. */
+/** A link as JSON, on its way from one node to another. The other node may run another release, so keys stay as they are. */
 export interface LinkCopy {
   id: string;
   secret: string;
@@ -20,8 +20,9 @@ export interface LinkCopy {
   replies: [seq: number, text: string][];
   pushesBefore: number;
   pushes: string[];
+  /** The rooms that it is in. */
   seats: [room: string, options: JoinOptions][];
-  /** The notices that the link has had. */
+  /** How far the link has got in each node's messages. */
   position: Position;
 }
 
@@ -52,9 +53,8 @@ export function pack(link: Link, links: Links, node: string, position: Position)
 export function unpack(copy: LinkCopy, links: Links, request: Upgrade, identity: Identity | undefined): Link {
   const now = links.runtime.clock.now();
   const isSameUser = copy.token === undefined || identity !== undefined;
-  const link = new Link(links, copy.id, request);
-  const store = new LinkStore(links.limits.maxStoredBytes);
-  Object.assign(link, { store, secret: copy.secret, epoch: copy.epoch + 1, attempt: copy.attempt });
+  const link = new Link(links, copy.id, request, { ...copy, epoch: copy.epoch + 1 });
+  const store = link.store as LinkStore;
   link.changeUser(identity, isSameUser ? copy.authReason : 'expired');
   store.pushesBefore = copy.pushesBefore;
   for (const text of copy.pushes) store.addPush(encodePush(text, now));

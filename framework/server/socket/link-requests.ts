@@ -8,8 +8,9 @@ import { type QueueOwner, RequestQueue, type Task } from '../../router/request-q
 import { RequestRun, type RunListener } from '../../router/request-run.ts';
 import type { Match } from '../../router/route-table.ts';
 import { exceeds, rateLimited, replyTooLarge } from './limits.ts';
-import type { Link, LinkHost } from './link.ts';
+import type { LinkHost, LinkView } from './link-types.ts';
 import { sendWhenThereIsRoom } from './read-replies.ts';
+import { ACTIONS, classify, type History } from './run-once.ts';
 
 /** A write that was running when its link left the node, and is finishing there. */
 export interface RunningWrite {
@@ -36,24 +37,25 @@ interface RemoteWrite extends Task {
 const unknownOutcome = (): RequestError =>
   new RequestError('outcome_unknown', 'The connection was lost, and the server cannot tell whether this write ran');
 
-/** The requests of one link: which may run, in what order, and that no write runs twice. */
-export class LinkRequests implements QueueOwner, RunListener {
-  readonly #link: Link;
+/** The requests of one link. It admits them by the rule in run-once.ts, queues them, and sends their replies. */
+export class LinkRequests implements History, QueueOwner, RunListener {
+  readonly #link: LinkView;
   readonly #host: LinkHost;
   readonly #queue = new RequestQueue(this);
-  /** Requests that wait or run here, by seq. A plain client may repeat a seq, so its are their own keys. */
+  /** The requests that wait or run here, by seq. A plain client may reuse a seq, so its requests are not keyed by seq. */
   #open: Map<number | RequestRun, RequestRun> | undefined;
   #openBytes = 0;
   /** The last of the requests that wait for the link's user to be looked up again. */
   #behindUser: Promise<unknown> | undefined;
   #remoteWrites: Map<number, RemoteWrite> | undefined;
-  /** A client sends in order, so whatever is not above this has been here before. */
+  /** A client numbers its requests in order, so a seq that is not above this has been received before. */
   #highestSeq = -1;
+  /** The exceptions: writes that were still waiting when the link left its last node, and never started there. */
   #unstarted: Set<number> | undefined;
   /** Once the link has moved away: the writes whose replies must follow it. */
   #owed: Set<number> | undefined;
 
-  constructor(link: Link, host: LinkHost) {
+  constructor(link: LinkView, host: LinkHost) {
     this.#link = link;
     this.#host = host;
   }
@@ -66,50 +68,37 @@ export class LinkRequests implements QueueOwner, RunListener {
     return !this.#open?.size;
   }
 
-  receive(message: RequestMessage, withinRate: boolean, bytes: number): void {
-    const { seq } = message;
-    const { store } = this.#link;
-    const isRepeat = store !== undefined && seq <= this.#highestSeq && !this.#unstarted?.delete(seq);
-    if (isRepeat) {
-      if (this.#open?.has(seq) || this.#remoteWrites?.has(seq)) return;
-      const stored = store.reply(seq);
-      if (stored) return this.#link.socket?.send(stored);
-    } else if (seq > this.#highestSeq) {
-      this.#highestSeq = seq;
-    }
-    const { runtime } = this.#host;
-    const mayHaveRun = isRepeat || message.noWrite === 'outcome_unknown';
-    const excess = withinRate ? runtime.capacity.isExceeded && OVERLOADED : rateLimited(this.#host.limits);
-    if (excess && !mayHaveRun) return this.#turnAway(seq, excess, false);
-    let match: Match;
-    try {
-      match = runtime.routes.match(message.route);
-    } catch (error) {
-      // After a deploy, the route may be missing here and have run elsewhere. Within one link it has been tried.
-      const isUnknown = message.noWrite === 'outcome_unknown';
-      return this.#refuse(seq, isUnknown ? unknownOutcome() : errorFromThrown(runtime, error, message.route), false);
-    }
-    if (mayHaveRun && !match.route.read) {
-      // What follows was meant for whoever this would have signed in, and at any rate not for the user before.
-      if (match.route.changesUser && !isRepeat) this.#link.changeUser(undefined, 'revoked');
-      return this.#refuse(seq, unknownOutcome(), false);
-    }
-    if (excess) return this.#turnAway(seq, excess, true);
-    const refusal = this.#admit(message, match);
-    if (refusal) return this.#refuse(seq, refusal, match.route.read);
-
-    const run = new RequestRun(runtime, this.#link, this, message, match);
-    this.#queue.add(run);
-    if (run.state === 'settled') return;
-    this.#open ??= new Map();
-    this.#open.set(store ? seq : run, run);
-    run.bytes = bytes;
-    this.#openBytes += bytes;
-    this.#host.countOpen(1, bytes);
-    run.startDeadline();
+  hasReceived(seq: number): boolean {
+    return this.#link.isResumable && seq <= this.#highestSeq && !this.#unstarted?.has(seq);
   }
 
-  /** Starts something that is not a request as a read would be started. */
+  isRunning(seq: number): boolean {
+    return Boolean(this.#open?.has(seq) || this.#remoteWrites?.has(seq));
+  }
+
+  hasReply(seq: number): boolean {
+    return this.#link.store?.reply(seq) !== undefined;
+  }
+
+  receive(message: RequestMessage, withinRate: boolean, bytes: number): void {
+    const { seq } = message;
+    const state = classify(message, this);
+    this.#highestSeq = Math.max(this.#highestSeq, seq);
+    this.#unstarted?.delete(seq);
+    switch (ACTIONS[state]) {
+      case 'run':
+        return this.#run(message, withinRate, bytes);
+      case 'await-reply':
+        return;
+      case 'resend-reply':
+        return this.#link.socket?.send(this.#link.store?.reply(seq) as string);
+      case 'run-only-if-read': {
+        const error = this.#errorUnlessRead(message, state === 'orphaned');
+        return error ? this.#refuse(seq, error) : this.#run(message, withinRate, bytes);
+      }
+    }
+  }
+
   afterUserChanges(task: Task): void {
     this.#queue.add(task);
   }
@@ -127,7 +116,7 @@ export class LinkRequests implements QueueOwner, RunListener {
 
   settled(run: RequestRun, outcome: Outcome): void {
     this.#reply(run.seq, outcome, run.route.read);
-    const wasOpen = this.#open?.delete(this.#link.store ? run.seq : run);
+    const wasOpen = this.#open?.delete(this.#keyOf(run));
     if (wasOpen && this.#open?.size === 0) this.#open = undefined;
     this.#queue.done(run);
     this.#openBytes -= run.bytes;
@@ -142,7 +131,7 @@ export class LinkRequests implements QueueOwner, RunListener {
   /** The client is back, and waits only for `open`: it gave up on the rest while it was away. */
   keepOnly(open: ReadonlySet<number>): void {
     const seqs = [...(this.#remoteWrites?.keys() ?? []), ...this.#runs().map(({ seq }) => seq)];
-    // Last first, so that ending one does not start another that is about to be cancelled.
+    // The newest goes first, so that ending one request does not start another that is about to be cancelled.
     for (const seq of seqs.reverse()) if (!open.has(seq)) this.cancel(seq);
     for (const seq of this.#unstarted ?? []) if (!open.has(seq)) this.#unstarted?.delete(seq);
   }
@@ -150,7 +139,7 @@ export class LinkRequests implements QueueOwner, RunListener {
   /** Nobody waits for the reads any more. Writes that were accepted still run, in order. */
   end(): void {
     for (const run of this.#runs()) if (run.route.read) run.cancel();
-    this.giveUpOn(undefined);
+    this.giveUpOnRemote();
   }
 
   /** Only the writes that are running go on here. The client will send the rest again, to the link's next node. */
@@ -189,31 +178,77 @@ export class LinkRequests implements QueueOwner, RunListener {
     }
   }
 
-  /** Takes the reply of a write that ran on another node, or with none, the news that it will not come. */
+  /** Takes the reply of a write that ran on another node. Without `text`, that reply will never come. */
   finishedElsewhere(seq: number, text: string | undefined): void {
     const remote = this.#remoteWrites?.get(seq);
     if (!remote) return;
     this.#remoteWrites?.delete(seq);
     remote.deadline.close();
-    if (text === undefined) this.#refuse(seq, unknownOutcome(), false);
+    if (text === undefined) this.#refuse(seq, unknownOutcome());
     else this.#send(seq, text, false);
     this.#queue.done(remote);
   }
 
-  /** Stops waiting for the writes on one node, or on all. */
-  giveUpOn(node: string | undefined): void {
+  /** Answers `outcome_unknown` to the writes that run on one other node, or on any. */
+  giveUpOnRemote(node?: string): void {
     for (const [seq, { running }] of this.#remoteWrites ?? []) {
       if (node === undefined || running.node === node) this.finishedElsewhere(seq, undefined);
     }
   }
 
-  /** Reads take turns. So does a change of user where any wait, since they were sent as the user before it. */
+  /** For a request that may have run already. */
+  #errorUnlessRead(message: RequestMessage, isOrphaned: boolean): RequestError | undefined {
+    const match = this.#match(message);
+    // After a deploy this node may lack a route that the node of the lost link had, and ran.
+    if (match instanceof RequestError) return message.noWrite === 'outcome_unknown' ? unknownOutcome() : match;
+    if (match.route.read) return undefined;
+    // This was a sign-in or sign-out, so the requests behind it must not run as the user who was there before it.
+    if (match.route.changesUser && isOrphaned) this.#link.changeUser(undefined, 'revoked');
+    return unknownOutcome();
+  }
+
+  #run(message: RequestMessage, withinRate: boolean, bytes: number): void {
+    const { seq } = message;
+    const { runtime, limits } = this.#host;
+    // These two come before matching, so that a flood is refused as cheaply as can be.
+    if (!withinRate) return this.#turnAway(seq, rateLimited(limits));
+    if (runtime.capacity.isExceeded) return this.#turnAway(seq, OVERLOADED);
+    const match = this.#match(message);
+    if (match instanceof RequestError) return this.#refuse(seq, match);
+    const refusal = this.#admit(message, match);
+    if (refusal) return this.#refuse(seq, refusal, match.route.read);
+
+    const run = new RequestRun(runtime, this.#link, this, message, match);
+    this.#queue.add(run);
+    if (run.state === 'settled') return;
+    this.#open ??= new Map();
+    this.#open.set(this.#keyOf(run), run);
+    run.bytes = bytes;
+    this.#openBytes += bytes;
+    this.#host.countOpen(1, bytes);
+    run.startDeadline();
+  }
+
+  #match({ route }: RequestMessage): Match | RequestError {
+    const { runtime } = this.#host;
+    try {
+      return runtime.routes.match(route);
+    } catch (error) {
+      return errorFromThrown(runtime, error, route);
+    }
+  }
+
+  /** Reads go through the scheduler. A sign-in follows any that wait there, since they were sent as the earlier user. */
   #start(task: Task): void {
     const link = this.#link;
     if (!(task instanceof RequestRun)) return task.start();
     const { read, changesUser } = task.route;
     if (read || (changesUser && this.#host.runtime.scheduler.waiting(link) > 0)) task.schedule(link);
     else task.start();
+  }
+
+  #keyOf(run: RequestRun): number | RequestRun {
+    return this.#link.isResumable ? run.seq : run;
   }
 
   #runs(): RequestRun[] {
@@ -226,18 +261,19 @@ export class LinkRequests implements QueueOwner, RunListener {
       return new RequestError('not_sent', 'The user was signed out before this write could run');
     }
     if (this.#open !== undefined && this.#open.size >= limits.maxWaiting) return tooManyWaiting(limits);
-    // Or one client could use up the whole node's capacity.
+    // One client may not use up the whole node's capacity.
     if (this.#openBytes >= limits.maxOpenBytes / 4) return tooMuchData();
-    // A linked client is told to hold its requests, so what still comes from it was already on its way.
-    if (draining && !this.#link.store) return new RequestError('unavailable', 'The server is shutting down');
+    // A resumable client has been told to hold its requests, so what still comes from it was already on its way.
+    if (draining && !this.#link.isResumable) return new RequestError('unavailable', 'The server is shutting down');
     return undefined;
   }
 
-  #refuse(seq: number, error: RequestError, isRead: boolean): void {
+  /** A refusal is stored like a write's reply unless the request is known to be a read, so a repeat gets the same one. */
+  #refuse(seq: number, error: RequestError, isRead = false): void {
     this.#turnAway(seq, errorOutcome(this.#host.runtime, error), isRead);
   }
 
-  #turnAway(seq: number, outcome: Outcome, isRead: boolean): void {
+  #turnAway(seq: number, outcome: Outcome, isRead = false): void {
     this.#host.runtime.report(this.#link, seq, '(refused)', outcome.status);
     this.#reply(seq, outcome, isRead);
   }

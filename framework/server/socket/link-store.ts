@@ -1,23 +1,25 @@
 import type { EncodedPush } from '../../features/live/member.ts';
 
 const NONE: readonly never[] = [];
-/** A reply counts as at least this much, which bounds how many there can be to search. */
+/** A reply counts as at least this much, which allows for its entry in the map. */
 const LEAST_BYTES = 256;
 
-/** Most replies are ASCII, and measuring each exactly would cost more than storing it. */
+/** Most replies are ASCII, so the length is near enough, and counting the bytes would take a pass over the text. */
 const sizeOf = (text: string): number => Math.max(text.length, LEAST_BYTES);
 
-/** The replies to writes, and the pushes, that a client has not yet acknowledged. */
+/**
+ * The replies to writes, and the pushes, that a client has not yet acknowledged. An empty store has neither map nor
+ * list, which keeps the benchmark's heap for an idle connection down.
+ */
 export class LinkStore {
   bytes = 0;
-  /** How many pushes came before the first one kept. */
+  /** How many pushes came before the first one stored. */
   pushesBefore = 0;
-  /** Seqs and texts in turn, oldest first. One is added for every write, and looked for only after a resume. */
-  #replies: (number | string)[] | undefined;
-  /** How many of the replies there were when `age` was last called, and when that was. */
-  #oldReplies = 0;
-  #agedAt = 0;
+  /** By seq, oldest first. */
+  #replies: Map<number, string> | undefined;
   #pushes: EncodedPush[] | undefined;
+  /** The replies that were stored when `age` last took note, and when that was. */
+  #noted: { seqs: number[]; at: number } | undefined;
   readonly #maxBytes: number;
 
   constructor(maxBytes: number) {
@@ -25,7 +27,7 @@ export class LinkStore {
   }
 
   get replyCount(): number {
-    return (this.#replies?.length ?? 0) / 2;
+    return this.#replies?.size ?? 0;
   }
 
   get pushes(): readonly EncodedPush[] {
@@ -33,100 +35,76 @@ export class LinkStore {
   }
 
   replies(): [seq: number, text: string][] {
-    const flat = this.#replies ?? NONE;
-    return Array.from({ length: this.replyCount }, (_, index) => [
-      flat[2 * index] as number,
-      flat[2 * index + 1] as string,
-    ]);
+    return [...(this.#replies ?? NONE)];
   }
 
   reply(seq: number): string | undefined {
-    const at = this.#replies?.indexOf(seq) ?? -1;
-    return at < 0 ? undefined : (this.#replies?.[at + 1] as string);
+    return this.#replies?.get(seq);
   }
 
   addReply(seq: number, text: string): void {
-    if (this.#replies) this.#replies.push(seq, text);
-    else this.#replies = [seq, text];
+    this.#dropReply(seq);
+    this.#replies ??= new Map();
+    this.#replies.set(seq, text);
     this.#grow(sizeOf(text));
   }
 
   addPush(push: EncodedPush): void {
-    if (this.#pushes) this.#pushes.push(push);
-    else this.#pushes = [push];
+    this.#pushes ??= [];
+    this.#pushes.push(push);
     this.#grow(push.bytes);
   }
 
-  /** Replies are nearly always acknowledged in the order in which they were sent. */
+  /** `pushes` is how many the client has received since the link began. */
   acknowledge(seqs: readonly number[], pushes: number): void {
-    const flat = this.#replies ?? NONE;
-    let count = 0;
-    let rest: Set<number> | undefined;
-    for (const seq of seqs) {
-      if (flat[2 * count] === seq) count++;
-      else if (2 * count < flat.length) rest = (rest ?? new Set<number>()).add(seq);
-    }
-    this.#dropFirstReplies(count);
-    if (rest) this.#keepReplies((seq) => !rest.has(seq));
+    for (const seq of seqs) this.#dropReply(seq);
     this.#dropPushes(pushes - this.pushesBefore);
   }
 
   /** A resuming client names the replies that it still needs, which covers any acknowledgement that was lost. */
   keepOnly(open: ReadonlySet<number>, pushes: number): void {
-    this.#keepReplies((seq) => open.has(seq));
-    this.#dropPushes(pushes - this.pushesBefore);
+    this.acknowledge(
+      this.#seqs().filter((seq) => !open.has(seq)),
+      pushes,
+    );
   }
 
-  /** Drops the pushes older than `lifetime`, and the replies that were here already a lifetime ago. */
+  /** Drops the pushes older than `lifetime`. Replies carry no time, so each goes after one to two lifetimes. */
   age(now: number, lifetime: number): void {
     this.#dropPushes(this.pushes.findLastIndex((push) => push.at < now - lifetime) + 1);
-    if (this.#oldReplies > 0 && now - this.#agedAt < lifetime) return;
-    this.#dropFirstReplies(this.#oldReplies);
-    this.#oldReplies = this.replyCount;
-    if (this.#oldReplies > 0) this.#agedAt = now;
+    if (this.#noted && now - this.#noted.at < lifetime) return;
+    for (const seq of this.#noted?.seqs ?? NONE) this.#dropReply(seq);
+    this.#noted = this.#replies && { seqs: this.#seqs(), at: now };
+  }
+
+  #seqs(): number[] {
+    return [...(this.#replies?.keys() ?? NONE)];
   }
 
   /** Pushes go first: a client recovers from a gap by itself, but not from a write whose outcome is unknown. */
   #grow(bytes: number): void {
     this.bytes += bytes;
     if (this.bytes <= this.#maxBytes) return;
-    // Freeing an eighth more than needed keeps a full store from shifting its whole list at every message.
-    const countToFree = (total: number, size: (index: number) => number): number => {
-      let count = 0;
-      for (let excess = this.bytes - this.#maxBytes * 0.875; excess > 0 && count < total; count++)
-        excess -= size(count);
-      return count;
-    };
-    this.#dropPushes(countToFree(this.pushes.length, (index) => (this.pushes[index] as EncodedPush).bytes));
-    if (this.bytes <= this.#maxBytes) return;
-    this.#dropFirstReplies(countToFree(this.replyCount, (index) => sizeOf(this.#replies?.[2 * index + 1] as string)));
-  }
-
-  #dropFirstReplies(count: number): void {
-    const flat = this.#replies;
-    if (!flat || count === 0) return;
-    for (let index = 0; index < count; index++) this.bytes -= sizeOf(flat[2 * index + 1] as string);
-    this.#oldReplies = Math.max(0, this.#oldReplies - count);
-    if (2 * count === flat.length) this.#replies = undefined;
-    else flat.splice(0, 2 * count);
-  }
-
-  #keepReplies(isKept: (seq: number) => boolean): void {
-    const flat = this.#replies ?? [];
-    const old = this.#oldReplies;
-    let length = 0;
-    for (let index = 0; index < flat.length; index += 2) {
-      const [seq, text] = [flat[index] as number, flat[index + 1] as string];
-      if (isKept(seq)) {
-        flat[length++] = seq;
-        flat[length++] = text;
-      } else {
-        this.bytes -= sizeOf(text);
-        if (index < 2 * old) this.#oldReplies--;
-      }
+    // Freeing an eighth more than is needed saves a full store from doing this at every message.
+    const target = this.#maxBytes * 0.875;
+    let count = 0;
+    for (let left = this.bytes; left > target && count < this.pushes.length; count++) {
+      left -= (this.pushes[count] as EncodedPush).bytes;
     }
-    flat.length = length;
-    if (length === 0) this.#replies = undefined;
+    this.#dropPushes(count);
+    if (this.bytes <= this.#maxBytes) return;
+    for (const seq of this.#replies?.keys() ?? NONE) {
+      if (this.bytes <= target) break;
+      this.#dropReply(seq);
+    }
+  }
+
+  #dropReply(seq: number): void {
+    const text = this.#replies?.get(seq);
+    if (text === undefined) return;
+    this.bytes -= sizeOf(text);
+    this.#replies?.delete(seq);
+    if (this.#replies?.size === 0) this.#replies = undefined;
   }
 
   #dropPushes(count: number): void {

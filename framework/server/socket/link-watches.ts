@@ -7,7 +7,7 @@ import { errorFromThrown, errorOutcome } from '../../router/errors.ts';
 import type { Outcome } from '../../router/outcome.ts';
 import type { Task } from '../../router/request-queue.ts';
 import { exceeds, rateLimited, replyTooLarge } from './limits.ts';
-import type { Link, LinkHost } from './link.ts';
+import type { LinkHost, LinkView } from './link-types.ts';
 
 const UNORDERED = { ordered: false, changesUser: false };
 /** The refusals that a change in the data or in the user can lift. */
@@ -15,7 +15,7 @@ const RECOVERABLE = [401, 403, 404];
 
 class Watch implements Watcher, Task {
   readonly id: number;
-  readonly caller: Link;
+  readonly caller: LinkView;
   readonly route = UNORDERED;
   state: Task['state'] = 'waiting';
   shared: SharedWatch | undefined;
@@ -34,7 +34,7 @@ class Watch implements Watcher, Task {
     this.#owner = owner;
   }
 
-  /** A feed's value may predate a write that the client has already seen succeed, until that write is worked through. */
+  /** The client may already have the reply to a write that has not yet woken the shared watch, so it waits for that. */
   start(): void {
     const { sharedWatches } = this.#owner.host;
     const join = (): void => {
@@ -84,13 +84,13 @@ class Watch implements Watcher, Task {
 
 /** The watches of one link. They last as long as its socket: the client asks again on the next. */
 export class LinkWatches {
-  readonly link: Link;
+  readonly link: LinkView;
   readonly host: LinkHost;
   /** The length of its watches' values together. */
   valuesSize = 0;
   readonly #watches = new Map<number, Watch>();
 
-  constructor(link: Link, host: LinkHost) {
+  constructor(link: LinkView, host: LinkHost) {
     this.link = link;
     this.host = host;
   }
@@ -112,7 +112,7 @@ export class LinkWatches {
     }
     const watch = new Watch(message, target, this);
     this.#watches.set(watch.id, watch);
-    this.link.requests.afterUserChanges(watch);
+    this.link.afterUserChanges(watch);
   }
 
   stop(id: number): void {

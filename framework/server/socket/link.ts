@@ -1,83 +1,82 @@
 import type { Timer } from '../../base/clock.ts';
-import type { Limits } from '../../base/settings/schema.ts';
-import type { LoginMonitor } from '../../features/live/login-monitor.ts';
 import { type Condition, type EncodedPush, encodePush, type Member, type Verdict } from '../../features/live/member.ts';
 import { RoomCondition } from '../../features/live/room-condition.ts';
-import type { Rooms } from '../../features/live/rooms.ts';
-import type { SharedWatches } from '../../features/live/shared-watches.ts';
-import type { Auth, AuthReason, CloseReason, WatchMessage } from '../../protocol/messages.ts';
+import type { Auth, AuthReason, Resume, WatchMessage } from '../../protocol/messages.ts';
 import type { JoinOptions } from '../../router/audience.ts';
-import type { Caller, Identity, Runtime, Upgrade } from '../../router/caller.ts';
+import type { Identity, Upgrade } from '../../router/caller.ts';
+import type { Task } from '../../router/request-queue.ts';
 import type { SignedInUser, SparkRequest } from '../../router/types.ts';
 import { LinkRequests } from './link-requests.ts';
-import type { LinkStore } from './link-store.ts';
+import { LinkStore } from './link-store.ts';
+import type { LinkHost, LinkSocket, LinkView } from './link-types.ts';
 import { LinkWatches } from './link-watches.ts';
 import { messageRequest } from './message-request.ts';
 
-/** The socket that a link is on at present. */
-export interface LinkSocket {
-  link: Link | undefined;
-  readonly request: Upgrade;
-  readonly isOpen: boolean;
-  readonly outbox: { readonly unsentBytes: number; whenDrained(callback: () => void): void };
-  send(text: string): void;
-  close(reason: CloseReason): void;
-}
+/** What a client needs to resume its link. A plain client's link has none. */
+export type Resumption = Pick<Resume, 'secret' | 'epoch' | 'attempt'>;
 
-/** What a controller does to a link that has since moved to another node, and a cancel going the other way. */
-export interface Relayed {
-  link: string;
-  reply?: [seq: number, text: string];
-  progress?: [seq: number, json: string];
-  push?: string;
-  join?: [room: string, options: JoinOptions, userId: string | null];
-  leave?: string;
-  cancel?: number;
-}
-
-/** What all the links of a server share. */
-export interface LinkHost {
-  readonly runtime: Runtime;
-  readonly limits: Limits;
-  readonly rooms: Rooms;
-  readonly sharedWatches: SharedWatches;
-  readonly loginMonitor: LoginMonitor;
-  readonly draining: boolean;
-  /** A request that could not be answered at once began, or ended. */
-  countOpen(change: 1 | -1, bytes: number): void;
-  relay(relayed: Relayed): void;
-}
-
-/**
- * One client's numbered conversation. With a store it outlives its sockets, and runs each write once.
- * A plain client's has none, and ends with its socket.
- */
-export class Link implements Caller, Member {
+/** One client's numbered conversation. A resumable link outlives its sockets, and runs each write once. */
+export class Link implements LinkView, Member {
   readonly id: string;
-  request: Upgrade;
-  state: 'here' | 'moved' | 'ended' = 'here';
-  socket: LinkSocket | undefined;
-  store: LinkStore | undefined;
-  memberships: Map<string, JoinOptions> | undefined;
-  watches: LinkWatches | undefined;
-  userId: string | undefined;
-  secret = '';
+  readonly secret: string;
   /** Counts the link's moves between nodes. */
-  epoch = 0;
-  attempt = 0;
-  /** Runs while the link has no socket. */
-  expiry: Timer | undefined;
+  readonly epoch: number;
+  readonly store: LinkStore | undefined;
+  /** Only `Rooms` writes this. */
+  memberships: Map<string, JoinOptions> | undefined;
   readonly #host: LinkHost;
+  #state: LinkView['state'] = 'here';
+  #request: Upgrade;
+  #socket: LinkSocket | undefined;
+  #attempt: number;
+  /** Runs while the link has no socket. */
+  #expiry: Timer | undefined;
+  // These three are made on first use, which keeps the benchmark's heap for an idle connection down.
   #requests: LinkRequests | undefined;
+  #watches: LinkWatches | undefined;
   #locals: Record<string, unknown> | undefined;
   #identity: Identity | undefined;
+  #userId: string | undefined;
   #authReason: AuthReason = 'request';
   #signOut: Timer | undefined;
 
-  constructor(host: LinkHost, id: string, request: Upgrade) {
+  constructor(host: LinkHost, id: string, request: Upgrade, resumption?: Resumption) {
     this.#host = host;
     this.id = id;
-    this.request = request;
+    this.#request = request;
+    this.secret = resumption?.secret ?? '';
+    this.epoch = resumption?.epoch ?? 0;
+    this.#attempt = resumption?.attempt ?? 0;
+    this.store = resumption && new LinkStore(host.limits.maxStoredBytes);
+  }
+
+  get state(): LinkView['state'] {
+    return this.#state;
+  }
+
+  get isResumable(): boolean {
+    return this.store !== undefined;
+  }
+
+  get request(): Upgrade {
+    return this.#request;
+  }
+
+  get socket(): LinkSocket | undefined {
+    return this.#socket;
+  }
+
+  /** The number of the client's latest hello. A hello with a lower one was delayed, and comes from an old socket. */
+  get attempt(): number {
+    return this.#attempt;
+  }
+
+  get userId(): string | undefined {
+    return this.#userId;
+  }
+
+  get watchCount(): number {
+    return this.#watches?.size ?? 0;
   }
 
   get requests(): LinkRequests {
@@ -91,7 +90,7 @@ export class Link implements Caller, Member {
   }
 
   get identity(): Identity | undefined {
-    // The timer alone would be late after the machine has slept.
+    // A timer fires late after the machine has slept, so every use checks the token's expiry too.
     if (this.#identity && this.#identity.expiresAt <= this.#host.runtime.clock.now()) {
       this.changeUser(undefined, 'expired');
     }
@@ -106,10 +105,6 @@ export class Link implements Caller, Member {
     return messageRequest(this.request, user);
   }
 
-  get isRenewable(): boolean {
-    return this.store !== undefined;
-  }
-
   get auth(): Auth {
     const identity = this.identity;
     return { user: identity?.user ?? null, token: identity?.token, login: identity?.login, reason: this.#authReason };
@@ -121,25 +116,24 @@ export class Link implements Caller, Member {
     if (this.state === 'here') this.#host.loginMonitor.move(this, this.#identity?.login, identity?.login);
     this.#identity = identity;
     this.#authReason = reason;
-    this.userId = identity?.user.id;
-    this.#watchExpiry();
+    this.#userId = identity?.user.id;
+    this.#scheduleSignOut();
     if (this.userId !== earlier) this.#host.rooms.userChanged(this, earlier);
     if (identity?.user !== earlierUser) this.#userChanged();
     this.#sendAuth();
   }
 
-  /** Steps get the user as it now is. The client is told only if its token or what it may see of the user is new. */
+  /** Takes the user as just loaded. The client is told only if its token, or what it may see of the user, has changed. */
   refreshUser(identity: Identity, hasChanged: boolean): void {
     const earlier = this.#identity as Identity;
     if (identity.user.id !== this.userId) return this.changeUser(identity);
     const { serialise } = this.#host.runtime;
-    const looksOtherwise = serialise(earlier.user) !== serialise(identity.user);
+    const looksDifferent = serialise(earlier.user) !== serialise(identity.user);
     this.#identity = identity;
-    if (hasChanged || looksOtherwise) this.#userChanged();
-    if (looksOtherwise || identity.token !== earlier.token) this.#sendAuth();
+    if (hasChanged || looksDifferent) this.#userChanged();
+    if (looksDifferent || identity.token !== earlier.token) this.#sendAuth();
   }
 
-  /** Set while a write that may concern the user is being looked into. Requests wait for it. */
   get userPending(): Promise<unknown> | undefined {
     return this.#identity && this.#host.loginMonitor.pending(this.#identity.login);
   }
@@ -166,10 +160,10 @@ export class Link implements Caller, Member {
   /** A plain client gets one message for each request, so it is told of no progress. */
   progress(seq: number, json: string): void {
     if (this.state === 'moved') this.#host.relay({ link: this.id, progress: [seq, json] });
-    else if (this.store) this.socket?.send(`{"seq":${seq},"progress":${json}}`);
+    else if (this.isResumable) this.socket?.send(`{"seq":${seq},"progress":${json}}`);
   }
 
-  /** `userId` is whom the guards let in. If someone else has signed in since, the room is not theirs. */
+  /** `userId` is the user whom the route admitted. If the link has changed its user since, it does not join. */
   join(room: string, options: JoinOptions, userId: string | null): void {
     if (this.state === 'moved') this.#host.relay({ link: this.id, join: [room, options, userId] });
     else if (userId === (this.userId ?? null)) this.#host.rooms.join(this, room, options);
@@ -181,42 +175,71 @@ export class Link implements Caller, Member {
   }
 
   watch(message: WatchMessage, withinRate: boolean): void {
-    this.watches ??= new LinkWatches(this, this.#host);
-    this.watches.start(message, withinRate);
+    this.#watches ??= new LinkWatches(this, this.#host);
+    this.#watches.start(message, withinRate);
   }
 
-  loseSocket(): void {
-    this.socket = undefined;
-    this.watches?.stopAll();
+  unwatch(id: number): void {
+    this.#watches?.stop(id);
+  }
+
+  afterUserChanges(task: Task): void {
+    this.requests.afterUserChanges(task);
+  }
+
+  attach(socket: LinkSocket): void {
+    this.#expiry?.close();
+    this.#expiry = undefined;
+    this.#request = socket.request;
+    this.#socket = socket;
+  }
+
+  /** The watches end with the socket. The client starts them again on its next one. */
+  detach(): void {
+    this.#socket = undefined;
+    this.#watches?.stopAll();
     this.#host.runtime.scheduler.resume(this);
+  }
+
+  /** Calls back if the link gets no socket within its lifetime. */
+  whenExpired(callback: () => void): void {
+    this.#expiry = this.#host.runtime.clock.after(this.#host.limits.linkLifetime, callback);
+  }
+
+  /** The client is back. Drops the requests that it gave up on, and the replies and pushes that it already has. */
+  resume({ attempt, open, pushes }: Resume): void {
+    this.#attempt = attempt;
+    const wanted = new Set(open);
+    this.requests.keepOnly(wanted);
+    this.store?.keepOnly(wanted, pushes);
   }
 
   /** Stops the link's timers and reads, as it ends or leaves for another node. */
   stop(state: 'moved' | 'ended'): void {
-    this.state = state;
+    this.#state = state;
     this.#host.loginMonitor.move(this, this.#identity?.login, undefined);
-    this.expiry?.close();
+    this.#expiry?.close();
     this.#signOut?.close();
     this.#requests?.end();
   }
 
   #userChanged(): void {
     this.#host.rooms.checkConditions(this);
-    this.watches?.userChanged();
+    this.#watches?.userChanged();
   }
 
   #sendAuth(): void {
-    if (this.store) this.socket?.send(this.#host.runtime.serialise({ auth: this.auth }) as string);
+    if (this.isResumable) this.socket?.send(this.#host.runtime.serialise({ auth: this.auth }) as string);
   }
 
-  #watchExpiry(): void {
+  #scheduleSignOut(): void {
     this.#signOut?.close();
     this.#signOut = undefined;
-    // A token that is being renewed needs no timer of its own.
-    if (!this.#identity || this.state !== 'here' || this.isRenewable) return;
+    // A resumable link's token is renewed before it expires, so only a plain client needs this timer.
+    if (!this.#identity || this.state !== 'here' || this.isResumable) return;
     const { clock } = this.#host.runtime;
     this.#signOut = clock.after(this.#identity.expiresAt - clock.now(), () => {
-      if (this.identity) this.#watchExpiry();
+      if (this.identity) this.#scheduleSignOut();
     });
   }
 }

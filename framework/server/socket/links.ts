@@ -4,7 +4,13 @@ import type { LoginMonitor } from '../../features/live/login-monitor.ts';
 import type { Rooms } from '../../features/live/rooms.ts';
 import type { SharedWatches } from '../../features/live/shared-watches.ts';
 import type { Runtime } from '../../router/caller.ts';
-import type { Link, LinkHost, LinkSocket, Relayed } from './link.ts';
+import type { Link } from './link.ts';
+import type { LinkHost, LinkSocket, Relayed } from './link-types.ts';
+
+/** A socket, which passes the messages that it receives to `link`. */
+export interface ReceivingSocket extends LinkSocket {
+  link: Link | undefined;
+}
 
 export type LinkParts = Pick<LinkHost, 'runtime' | 'rooms' | 'sharedWatches' | 'loginMonitor'>;
 
@@ -31,33 +37,30 @@ export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] 
     this.loginMonitor = loginMonitor;
   }
 
-  /** Every link is a member of the rooms' registry, so that one serves for both. */
+  /** `Rooms` already lists every link by its id, so there is no second map. */
   get byId(): ReadonlyMap<string, Link> {
     return this.rooms.members as Map<string, Link>;
   }
 
   add(link: Link): void {
     this.rooms.add(link);
-    if (link.store) this.bySecret.set(link.secret, link);
+    if (link.isResumable) this.bySecret.set(link.secret, link);
   }
 
   /** Puts a link on a socket, in place of any that it had. */
-  attach(link: Link, socket: LinkSocket): void {
+  attach(link: Link, socket: ReceivingSocket): void {
     this.#release(link);
     this.absent.delete(link);
-    link.expiry?.close();
-    link.expiry = undefined;
-    link.request = socket.request;
-    link.socket = socket;
+    link.attach(socket);
     socket.link = link;
   }
 
   dropped(link: Link, forGood: boolean): void {
-    link.loseSocket();
-    if (forGood || !link.store) return this.remove(link, 'ended');
+    link.detach();
+    if (forGood || !link.isResumable) return this.remove(link, 'ended');
     this.absent.add(link);
     this.rooms.absent(link);
-    link.expiry = this.runtime.clock.after(this.limits.linkLifetime, () => this.remove(link, 'ended'));
+    link.whenExpired(() => this.remove(link, 'ended'));
     if (this.absent.size > this.limits.maxAbsentLinks) this.remove(this.absent.values().next().value, 'ended');
   }
 
@@ -87,7 +90,7 @@ export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] 
     this.emit('relay', relayed);
   }
 
-  /** Asks linked clients to send no more, and resolves once every request has its reply. */
+  /** Asks the resumable clients to send no more, and resolves once every request has its reply. */
   async drain(): Promise<void> {
     this.draining = true;
     for (const link of this.bySecret.values()) link.socket?.send('{"drain":true}');
@@ -98,8 +101,7 @@ export class Links extends EventEmitter<{ idle: []; empty: []; relay: [Relayed] 
   #release(link: Link): void {
     const { socket } = link;
     if (!socket) return;
-    socket.link = undefined;
-    link.loseSocket();
-    socket.close('superseded');
+    link.detach();
+    socket.supersede();
   }
 }

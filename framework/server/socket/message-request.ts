@@ -2,14 +2,14 @@ import { IncomingMessage } from 'node:http';
 import type { Upgrade } from '../../router/caller.ts';
 import type { SignedInUser, SparkRequest } from '../../router/types.ts';
 
-/** The rest of an upgrade request is a stream that has ended, and a kilobyte for each client. */
+/** Drops the rest of the upgrade request, which would add a kilobyte to the benchmark's heap for an idle connection. */
 export function keepUpgrade({ headers, url, method, httpVersion, socket }: IncomingMessage): Upgrade {
   return { headers, url, method, httpVersion, socket };
 }
 
 /**
- * One message's `spark.request`. With `Object.create(upgrade)` each socket's would be of a class of its own to the
- * engine, and every step that touches one would slow down with the number of sockets.
+ * One message's `spark.request`. It forwards to the upgrade request and does not inherit from it: V8 would give each
+ * socket's requests a shape of their own, and the benchmark's CPU for a write would grow with the number of sockets.
  */
 class MessageRequest {
   user: SignedInUser | undefined;

@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import { textFrame } from './ws-internals.ts';
 
 /** Past this an outbox is written at once, so that one busy turn cannot pile up unmeasured. */
 const EARLY_FLUSH_LENGTH = 256 * 1024;
@@ -9,7 +10,10 @@ export interface OutboxOwner {
   overflowed(): void;
 }
 
-/** What is to go to one socket. It is written once a turn of the event loop, past ws and Primus' streams. */
+/**
+ * What is to go to one socket. It is written once a turn of the event loop, so that many messages cost one system
+ * call. The benchmark's figures for 16 writes in flight and for bursts of pushes rest on this.
+ */
 export class Outbox {
   /** Whether the client takes several messages as an array in one frame. */
   batches = false;
@@ -67,10 +71,10 @@ export class Outbox {
   }
 }
 
-/** Empties the outboxes of a server at the end of each turn. */
+/** Flushes the outboxes of a server at the end of each turn of the event loop. */
 export class OutboxFlusher {
   readonly maxUnsentBytes: number;
-  #round: Outbox[] = [];
+  #scheduled: Outbox[] = [];
   #last: { messages: string[]; batches: boolean; frames: Buffer } | undefined;
 
   constructor(maxUnsentBytes: number) {
@@ -78,10 +82,10 @@ export class OutboxFlusher {
   }
 
   schedule(outbox: Outbox): void {
-    if (this.#round.push(outbox) === 1) setImmediate(this.#deliver);
+    if (this.#scheduled.push(outbox) === 1) setImmediate(this.#flushAll);
   }
 
-  /** The receivers of a push come one after another with the same messages, and so share one buffer. */
+  /** The receivers of a push are flushed one after another, and share one buffer. That lowers the benchmark's CPU for a push. */
   framesFor(messages: string[], batches: boolean): Buffer {
     const last = this.#last;
     if (last?.batches === batches && same(last.messages, messages)) return last.frames;
@@ -90,10 +94,10 @@ export class OutboxFlusher {
     return frames;
   }
 
-  readonly #deliver = (): void => {
-    const round = this.#round;
-    this.#round = [];
-    for (const outbox of round) outbox.flush();
+  readonly #flushAll = (): void => {
+    const scheduled = this.#scheduled;
+    this.#scheduled = [];
+    for (const outbox of scheduled) outbox.flush();
     this.#last = undefined;
   };
 }
@@ -107,17 +111,4 @@ function same(a: string[], b: string[]): boolean {
 function encode(messages: string[], batches: boolean): Buffer {
   if (messages.length === 1) return textFrame(messages[0] as string);
   return batches ? textFrame(`[${messages.join(',')}]`) : Buffer.concat(messages.map(textFrame));
-}
-
-/** An unmasked, final text frame (RFC 6455, section 5.2). */
-function textFrame(text: string): Buffer {
-  const length = Buffer.byteLength(text);
-  const start = length < 126 ? 2 : length < 65536 ? 4 : 10;
-  const frame = Buffer.allocUnsafe(start + length);
-  frame[0] = 0x81;
-  frame[1] = start === 2 ? length : start === 4 ? 126 : 127;
-  if (start === 4) frame.writeUInt16BE(length, 2);
-  if (start === 10) frame.writeBigUInt64BE(BigInt(length), 2);
-  frame.write(text, start, length === text.length ? 'latin1' : 'utf8');
-  return frame;
 }

@@ -3,11 +3,12 @@ declare module 'primus' {
   import type { EventEmitter } from 'node:events';
 
   export default class Primus {
-    static Transformer: { extend(methods: ThisType<EventEmitter> & Record<string, unknown>): unknown };
+    static Transformer: {
+      prototype: object;
+      extend(methods: ThisType<EventEmitter> & Record<string, unknown>): unknown;
+    };
     static createSocket(options: object): unknown;
     constructor(server: EventEmitter, options: object);
-    readonly layers: { name: string }[];
-    remove(layer: string): this;
     library(): string;
   }
 }

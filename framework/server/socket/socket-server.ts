@@ -1,9 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
-import type { Server as HttpServer, IncomingMessage, ServerResponse } from 'node:http';
+import type { Server as HttpServer, IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
-import Primus from 'primus';
-import { WebSocketServer } from 'ws';
+import type { WebSocketServer } from 'ws';
 import { every, type Timer, within } from '../../base/clock.ts';
 import type { Cluster } from '../../base/cluster/cluster.ts';
 import type { Settings } from '../../base/settings/schema.ts';
@@ -20,12 +19,13 @@ import { Handshake } from './handshake.ts';
 import { type LinkParts, Links } from './links.ts';
 import { keepUpgrade } from './message-request.ts';
 import { OutboxFlusher } from './outbox.ts';
+import { mountPrimus } from './primus-internals.ts';
 import { refuseUpgrade } from './upgrade.ts';
-import { ServerWebSocket } from './web-socket.ts';
+import { createWebSocketServer, sendEventsTo } from './ws-internals.ts';
 
 const HEARTBEAT = 30_000;
 /** How long a stopping server waits for clients to leave by themselves, and then for sockets to close. */
-const FAREWELL = 1000;
+const CLOSE_GRACE = 1000;
 
 export interface SocketOptions extends LinkParts {
   settings: Settings;
@@ -52,8 +52,8 @@ export interface Stats {
 }
 
 /**
- * Primus, with a transformer of our own: Primus takes the upgrade, and frames go from ws straight to a Connection,
- * which stands in for Primus' spark at a fraction of its memory. Make it after the HTTP server has its request listener.
+ * The socket transport. Primus takes the upgrade, and frames go from ws straight to a Connection. No Primus spark is
+ * made, which keeps the benchmark's heap for an idle connection down. Make it after the HTTP server has its listener.
  */
 export class SocketServer {
   readonly links: Links;
@@ -74,26 +74,13 @@ export class SocketServer {
     this.#handover = new Handover(this.links, cluster, identify);
     this.#handshake = new Handshake(this.links, this.#handover, identify);
     this.#flusher = new OutboxFlusher(settings.limits.maxUnsentBytes);
-    this.#webSockets = new WebSocketServer({
-      noServer: true,
-      clientTracking: false,
-      perMessageDeflate: false,
-      maxPayload: settings.limits.maxFrameBytes,
-      WebSocket: ServerWebSocket,
-    });
+    this.#webSockets = createWebSocketServer(settings.limits.maxFrameBytes);
     this.#heartbeat = every(runtime.clock, HEARTBEAT, () => {
       for (const connection of this.connections) connection.heartbeat();
       this.links.sweep();
     });
 
-    // Primus' own pings would reach plain clients as messages. Its middleware serves files and headers that we do not.
-    const primus = new Primus(http, {
-      transformer: this.#transformer(),
-      pathname: SOCKET_PATH,
-      pingInterval: false,
-      iknowclusterwillbreakconnections: true,
-    });
-    for (const { name } of [...primus.layers]) primus.remove(name);
+    mountPrimus(http, (request, socket, head) => void this.#upgrade(request, socket, head));
   }
 
   stats(): Stats {
@@ -110,7 +97,7 @@ export class SocketServer {
       storedBytes: sum(bySecret.values(), ({ store }) => store?.bytes),
       unsentBytes: sum(this.connections, ({ outbox }) => outbox.unsentBytes),
       rooms: rooms.roomCount,
-      watches: sum(bySecret.values(), ({ watches }) => watches?.size),
+      watches: sum(bySecret.values(), ({ watchCount }) => watchCount),
     };
   }
 
@@ -123,11 +110,11 @@ export class SocketServer {
   async #close(): Promise<void> {
     const { clock } = this.#options.runtime;
     await this.links.drain();
-    for (const connection of this.connections) if (!connection.link?.store) connection.close('shutting_down');
-    await within(clock, FAREWELL, this.#allClosed());
+    for (const connection of this.connections) if (!connection.link?.isResumable) connection.close('shutting_down');
+    await within(clock, CLOSE_GRACE, this.#allClosed());
     for (const connection of this.connections) connection.close('shutting_down');
     await this.links.drain();
-    await within(clock, FAREWELL, this.#allClosed());
+    await within(clock, CLOSE_GRACE, this.#allClosed());
     for (const connection of this.connections) connection.terminate();
     await this.#allClosed();
     await this.#handover.park();
@@ -139,34 +126,8 @@ export class SocketServer {
     if (this.connections.size > 0) await once(this.#events, 'empty');
   }
 
-  #transformer(): unknown {
-    const upgrade = this.#upgrade.bind(this);
-    return Primus.Transformer.extend({
-      server(): void {
-        this.on('upgrade', upgrade);
-        this.on('request', (_request, response: ServerResponse) => response.writeHead(426).end('Upgrade Required'));
-        this.on('previous::upgrade', (_request, socket: Duplex) => {
-          if (this.listenerCount('previous::upgrade') > 1) return;
-          socket.on('error', ignore);
-          refuseUpgrade(socket, new RequestError('not_found', `The socket is at ${SOCKET_PATH}`));
-        });
-      },
-      // Primus would claim every path that begins so, such as /primus-guide.
-      test(request: IncomingMessage & { uri: object }): boolean {
-        const isOurs = /^\/primus\/?(\?|$)/.test(request.url ?? '');
-        if (isOurs) request.uri = NO_QUERY;
-        return isOurs;
-      },
-    });
-  }
-
   async #upgrade(request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> {
-    // Primus hides the request among its own headers, which would make `spark.headers` circular.
-    const { 'primus::req::backup': _request, ...headers } = request.headers;
-    request.headers = headers;
-    // Its listener that would remove it again holds on to the whole request.
-    for (const listener of socket.listeners('end'))
-      if (listener.name === 'gc') socket.off('end', listener as () => void);
+    // Until ws has the socket, nothing else handles its errors.
     socket.on('error', ignore);
     let identity: Identity | undefined;
     try {
@@ -179,9 +140,9 @@ export class SocketServer {
       const id = randomBytes(12).toString('base64url');
       const sockets = { webSocket, socket, request: keepUpgrade(request), onClosed: this.#forget };
       const connection = new Connection(sockets, this.#handshake, this.#flusher);
-      (webSocket as ServerWebSocket).connection = connection;
+      sendEventsTo(webSocket, connection);
       this.connections.add(connection);
-      this.#handshake.open(connection, id, identity);
+      this.#handshake.onOpen(connection, id, identity);
     });
   }
 
@@ -203,7 +164,5 @@ export class SocketServer {
     return identity;
   }
 }
-
-const NO_QUERY = Object.freeze({});
 
 function ignore(): void {}

@@ -11,5 +11,7 @@ export function refuseUpgrade(socket: Duplex, error: RequestError): void {
     'Content-Type: application/json; charset=utf-8',
     `Content-Length: ${Buffer.byteLength(body)}`,
   ];
+  // The client may already have gone.
+  socket.on('error', () => {});
   socket.end(`${head.join('\r\n')}\r\n\r\n${body}`, () => socket.destroy());
 }

@@ -2,7 +2,7 @@ import { type Logger, pino } from 'pino';
 import type { Settings } from './settings/schema.ts';
 
 const HIDDEN = '[hidden]';
-/** Each costs a pass over the error's text, and a client chooses how many there are. */
+/** Masking one secret costs a pass over the error's text, and a client could send any number of them. */
 const MAX_SECRETS = 100;
 const SECRET_NAME = 'password|passwd|secret|token|authorization|cookie';
 /** In a line of JSON: a token, the text under a secret's name, a secret in a query, and the password in a URL. */

@@ -2,29 +2,29 @@ const NONE: readonly never[] = [];
 
 /** Sets by name. Most have one member, which is then kept without a set, and a name with none takes no memory. */
 export class MultiMap<Item extends object> {
-  readonly #groups = new Map<string, Item | Set<Item>>();
+  readonly #map = new Map<string, Item | Set<Item>>();
 
   get size(): number {
-    return this.#groups.size;
+    return this.#map.size;
   }
 
   names(): string[] {
-    return [...this.#groups.keys()];
+    return [...this.#map.keys()];
   }
 
   get(name: string): Iterable<Item> {
-    const group = this.#groups.get(name);
-    return group instanceof Set ? group : group ? [group] : NONE;
+    const entry = this.#map.get(name);
+    return entry instanceof Set ? entry : entry ? [entry] : NONE;
   }
 
   add(name: string, item: Item): void {
-    const group = this.#groups.get(name);
-    if (group instanceof Set) group.add(item);
-    else if (group !== item) this.#groups.set(name, group ? new Set([group, item]) : item);
+    const entry = this.#map.get(name);
+    if (entry instanceof Set) entry.add(item);
+    else if (entry !== item) this.#map.set(name, entry ? new Set([entry, item]) : item);
   }
 
   delete(name: string, item: Item): void {
-    const group = this.#groups.get(name);
-    if (group === item || (group instanceof Set && group.delete(item) && group.size === 0)) this.#groups.delete(name);
+    const entry = this.#map.get(name);
+    if (entry === item || (entry instanceof Set && entry.delete(item) && entry.size === 0)) this.#map.delete(name);
   }
 }

@@ -74,7 +74,7 @@ function convert(given: unknown, outer: KeyFilter, choose: ChooseFilter | undefi
     }
     const filter = choose ? choose(given, value, outer) : outer;
     const record = value as Record<string, unknown>;
-    // Or JSON.stringify would call toJSON a second time, and send what that gives unfiltered.
+    // `toJSON` is taken off the copy. Otherwise JSON.stringify would call it again, and send its result unfiltered.
     let copy = typeof record.toJSON === 'function' ? ({ ...record, toJSON: undefined } as typeof record) : undefined;
     for (key of Object.keys(record)) {
       const item = record[key];
@@ -99,7 +99,7 @@ function convertScalar(value: unknown, isReply: boolean): unknown {
   throw new Unsendable(typeof value === 'number' ? String(value) : `The ${Object(value).constructor.name}`);
 }
 
-/** For an object whose content is not in its own keys: something that has the same content there. */
+/** Turns a Set, a Map or another object whose content is not in its own keys into one that JSON can hold. */
 function asPlain(value: object, isReply: boolean): unknown {
   if (Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype) return value;
   if (value instanceof Set) return [...value];

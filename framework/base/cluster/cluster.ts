@@ -7,7 +7,7 @@ import type { Backend } from './backend.ts';
 const HEARTBEAT = 2000;
 const DEAD_AFTER = 10_000;
 
-/** Something that one node told all. Each node numbers its own from 1, so that a missing one shows. */
+/** A message from one node to all. Each node numbers its own from 1, so that a missing one shows. */
 export interface NodeMessage {
   from: string;
   number: number;
@@ -15,13 +15,14 @@ export interface NodeMessage {
   payload: unknown;
 }
 
-/** The number of the last notice heard from each node. */
+/** The number of the last message heard from each node. */
 export type Position = Record<string, number>;
 
 interface NodeBatch {
   from: string;
-  /** The number of the last notice before these. */
+  /** The number of the last message before these. */
   after: number;
+  /** The messages. Nodes of other releases read this key. */
   notices: [topic: string, payload: unknown][];
   /** The sender may have missed things, and asks everyone to say again what they hold. */
   sync?: boolean;
@@ -34,14 +35,14 @@ export interface Topic<Payload> {
 }
 
 interface ClusterEvents {
-  /** Notices may have been missed. */
+  /** Messages may have been missed. */
   gap: [];
   /** Some node needs to be told this one's state again. */
   sync: [];
   gone: [node: string];
 }
 
-/** The nodes of an app, as one of them sees them: ordered notices, who is alive, and when something was missed. */
+/** The nodes of an app, as one of them sees them: ordered messages, who is alive, and when something was missed. */
 export class Cluster extends EventEmitter<ClusterEvents> {
   readonly node = randomBytes(6).toString('base64url');
   readonly backend: Backend;
@@ -108,12 +109,12 @@ export class Cluster extends EventEmitter<ClusterEvents> {
     try {
       return Math.max(0, (await this.backend.broadcast(JSON.stringify(batch))) - 1);
     } catch {
-      // The others learn of the loss from the numbers in the next bundle that gets through.
+      // The others learn of the loss from the numbers in the next batch that gets through.
       return undefined;
     }
   }
 
-  /** Keeps every notice from now on, until the returned function is called for them. */
+  /** Keeps every message from now on, until the returned function is called for them. */
   record(): () => NodeMessage[] {
     const notices: NodeMessage[] = [];
     this.#recorders.add(notices);
@@ -134,7 +135,7 @@ export class Cluster extends EventEmitter<ClusterEvents> {
     const { from, after, notices, sync, leaving } = batch;
     if (from === this.node) return;
     const known = this.#peers.get(from);
-    // A node that has just started meets the others in mid-count, and has nothing yet that could be out of date.
+    // A node that has just started has missed the others' earlier messages, but holds nothing that they could outdate.
     const isNewHere = this.#clock.now() - this.#startedAt < 2 * HEARTBEAT;
     const skipped = known ? after !== known.number : after > 0 && !isNewHere;
     const peer = { number: after, heardAt: this.#clock.now() };
@@ -153,7 +154,7 @@ export class Cluster extends EventEmitter<ClusterEvents> {
     try {
       this.#listeners.get(message.topic)?.(message.payload as never, message.from);
     } catch (error) {
-      this.#log.error({ err: error, topic: message.topic }, 'A notice between nodes could not be handled');
+      this.#log.error({ err: error, topic: message.topic }, 'A message between nodes could not be handled');
     }
   }
 
@@ -162,7 +163,7 @@ export class Cluster extends EventEmitter<ClusterEvents> {
     const oldest = this.#clock.now() - DEAD_AFTER;
     const dead = [...this.#peers].filter(([, { heardAt }]) => heardAt < oldest);
     for (const [node] of dead) this.#forget(node);
-    // What it said last may never have left it.
+    // A dead node's last messages may never have been sent.
     if (dead.length > 0) this.emit('gap');
   }
 

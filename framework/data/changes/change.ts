@@ -45,7 +45,7 @@ export function modification(namespace: string, filter: unknown, update: unknown
   const touched = touchedBy(update);
   const kept = before.filter(([field]) => field === '_id' || touched?.every((other) => !overlaps(field, other)));
   const set = Object.entries(isRecord(update) && touched && isRecord(update.$set) ? update.$set : {}).flatMap(
-    // Only a field that the filter relied on is worth replacing, and so no text that users write goes to other nodes.
+    // Only fields that the filter named are reported, so the text that users write is not sent to other nodes.
     ([field, value]): Equalities => {
       const keys = before.some(([name]) => name === field) && keysOf([value]);
       return keys ? [[field, keys]] : [];

@@ -1,7 +1,7 @@
 import type mongoose from 'mongoose';
 import { isWithin } from './change.ts';
 
-/** What makes a collection change, or match, otherwise than its queries and writes say. */
+/** The options and indexes of a collection that change its documents, or what matches them, behind the app's back. */
 export interface Traits {
   /** It has a default collation, under which different strings may be equal. */
   isCollated: boolean;
@@ -13,7 +13,7 @@ export interface Traits {
 
 /** Another program may have changed a collection's options or indexes since they were looked up. */
 const MAX_AGE = 60_000;
-/** For a collection that cannot be asked about: the traits that wake most. */
+/** Where the traits cannot be looked up, these are assumed, because they wake the most watches. */
 const UNKNOWN: Traits = { isCollated: true, isCapped: true, expiring: [] };
 
 /** The traits of the collections that are watched. */
@@ -25,7 +25,7 @@ export class CollectionTraits {
     const known = this.#known.get(namespace);
     if (known && performance.now() - known.at < MAX_AGE) return known.traits;
     const traits = lookUp(collection).then((found) => {
-      // It may be created at any moment, on any node.
+      // A missing collection may be created at any moment, on any node, so that answer is not cached.
       if (!found) this.#known.delete(namespace);
       return found ?? UNKNOWN;
     });

@@ -1,14 +1,12 @@
 import { EventEmitter } from 'node:events';
 import type mongoose from 'mongoose';
 import { onceForMongoose } from '../once.ts';
-import { type Around, wrapMethod } from '../wrap-method.ts';
 import { type Change, idOf } from './change.ts';
+import { afterEachCommit, patchDriver } from './driver-internals.ts';
 import { equalitiesOf, keysOf } from './keys.ts';
 import { RecentReads } from './recent-reads.ts';
 import { runContext } from './run-context.ts';
 import type { Answered, Collection, Options, Read, Tap, TapEvents } from './tap.ts';
-import { tapReads } from './tap-reads.ts';
-import { tapDefinitions, tapWrites } from './tap-writes.ts';
 
 /**
  * Sees every read and write that goes through the MongoDB driver. That is below Mongoose, so populate, every kind of
@@ -17,16 +15,12 @@ import { tapDefinitions, tapWrites } from './tap-writes.ts';
 export class DriverTap extends EventEmitter<TapEvents> implements Tap {
   readonly recent = new RecentReads();
   readonly #context = runContext();
-  /** The driver builds some methods on others, which must not count again. */
-  #inside = false;
   readonly #uncommitted = new WeakMap<object, Change[]>();
 
   constructor() {
     super();
     this.setMaxListeners(0);
-    tapWrites(this);
-    tapDefinitions(this);
-    tapReads(this);
+    patchDriver(this);
   }
 
   noteRead(collection: Collection, filter?: unknown, options?: Options): Answered {
@@ -46,20 +40,6 @@ export class DriverTap extends EventEmitter<TapEvents> implements Tap {
     };
   }
 
-  wrap<Self>(owner: object, name: string, around: Around<Self>): void {
-    wrapMethod(owner, name, (self: Self, values, call) => {
-      if (this.#inside) return call();
-      return around(self, values, () => {
-        this.#inside = true;
-        try {
-          return this.#context.callDriver(call);
-        } finally {
-          this.#inside = false;
-        }
-      });
-    });
-  }
-
   /** Nobody else can see a transaction's writes until it commits. */
   wrote(changes: Change[], options: Options): void {
     const session = options?.session;
@@ -74,19 +54,9 @@ export class DriverTap extends EventEmitter<TapEvents> implements Tap {
   /** An aborted transaction's changes wait for the session's next commit, where they cost one needless run. */
   #holdUntilCommit(session: mongoose.mongo.ClientSession): Change[] {
     const held: Change[] = [];
-    const commit = session.commitTransaction.bind(session);
     this.#uncommitted.set(session, held);
-    session.commitTransaction = async (options) => {
-      const report = (changes: Change[]): void => this.wrote(changes, undefined);
-      try {
-        await commit(options);
-        report(held.splice(0));
-      } catch (error) {
-        // It may have committed all the same, and it may be tried again.
-        report(held);
-        throw error;
-      }
-    };
+    // A commit that failed may have happened all the same, and may be tried again, so its changes stay held as well.
+    afterEachCommit(session, (succeeded) => this.wrote(succeeded ? held.splice(0) : held, undefined));
     return held;
   }
 }

@@ -10,14 +10,14 @@ const POLL_OTHERWISE = 30_000;
 export interface ExpiryHost {
   readonly clock: Clock;
   readonly traits: CollectionTraits;
-  /** False once nobody watches the collection, which ends its follower. */
+  /** False once nobody watches the collection, which ends its poller. */
   isWatched(namespace: string): boolean;
   expired(namespace: string): void;
 }
 
 /**
- * Notices that a collection's TTL indexes have removed documents, which the database does unasked and unannounced.
- * It keeps an eye on the document that is next to go: a sweep that takes any document takes that one.
+ * Notices that a collection's TTL indexes have removed documents, since the database reports that to nobody.
+ * It polls for the document that expires first: if the database has removed any document, it has removed that one.
  */
 export class ExpiryPoller {
   readonly #collection: mongoose.mongo.Collection;
@@ -48,7 +48,7 @@ export class ExpiryPoller {
     this.#state = 'polling';
     this.#timer?.close();
     const { expiring } = await this.#host.traits.of(this.#collection);
-    // If the database cannot be asked, the next look compares with the last that succeeded.
+    // If the database cannot be asked, the next poll compares with the last that succeeded.
     const moved = await Promise.all(expiring.map((index) => this.#hasMoved(index).catch(() => false)));
     const state = this.#state as 'polling' | 'again' | 'stopped';
     if (state === 'stopped') return;

@@ -102,7 +102,7 @@ function projectsId(options: unknown): boolean {
   return id !== undefined && id !== 1 && id !== true;
 }
 
-/** Whether documents other than those returned, under their own ids, can have a say in a query's result. */
+/** Whether a query's result does not tell which documents it depends on, because it skips some or alters `_id`. */
 export function hidesIds(options: unknown): boolean {
   return projectsId(options) || (isRecord(options) && Boolean(options.skip));
 }

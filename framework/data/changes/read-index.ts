@@ -62,7 +62,7 @@ export class ReadIndex<Owner> {
       for (const id of idsIn(read.equalities) ?? read.ids ?? []) this.#byId.delete(id, read);
   }
 
-  /** Reports each read that the changes may have altered: at once where that is plain, and else after a look-up. */
+  /** Reports each read that the changes may have altered: at once where the change itself shows that, or else after a look-up. */
   async report(given: Change[], traits: CollectionTraits, stale: (read: Read) => void): Promise<void> {
     for (const read of [...this.#unfiltered]) stale(read);
     if (this.#unfiltered.size === this.reads.size) return;
@@ -132,7 +132,7 @@ export class ReadIndex<Owner> {
         const keys = actual.find(([name]) => name === field)?.[1];
         return keys ? keys.flatMap((key) => [...this.#byKey.get(`${field}\n${key}`)]) : [...this.#byField.get(field)];
       });
-      // It may stand in place of a deleted document with the same id, which then did not look gone.
+      // A document may have been deleted and inserted again with the same id, so that `#goneFrom` still found it.
       for (const read of [...this.#byId.get(keyOf(document._id) ?? '')]) stale(read);
       for (const read of new Set(candidates)) if (allows(read, actual)) stale(read);
     }
@@ -155,7 +155,7 @@ export class ReadIndex<Owner> {
     return found && found.length <= limit ? found : undefined;
   }
 
-  /** That a document has one value rules out its having another only where the schema allows no list. */
+  /** A document that matches `{ tag: 'a' }` may also match `{ tag: 'b' }` if `tag` is a list, so only scalar fields count. */
   #onlyScalars(equalities: Equalities): Equalities {
     const schemas = mongoose.connections
       .flatMap((connection) => Object.values(connection.models))

@@ -7,27 +7,27 @@
  */
 import { AsyncLocalStorage, AsyncResource, executionAsyncId, executionAsyncResource } from 'node:async_hooks';
 import { promiseHooks } from 'node:v8';
-import Q from 'q';
 import { isPlainObject } from '../../protocol/inspect.ts';
 import { onceForMongoose } from '../once.ts';
-import { wrapMethod } from '../wrap-method.ts';
 import type { Cause } from './change.ts';
+import { patchQ } from './q-internals.ts';
 import type { Read } from './tap.ts';
 
 export interface TrackedRun {
-  /** False once it has its result. What it left behind may still write. */
+  /** False once the run has its result. Work that it did not await may still write after that. */
   readonly isOpen: boolean;
   /** The cause of a change that its code makes now. */
   readonly cause: Cause;
   /** Told of a read as it starts, so that a write which lands before its result is not missed. */
   began(read: Read): void;
   identified(read: Read): void;
-  /** It got something from other code: `fresh` if it had to wait for that, and `kept` if that was there already. */
-  borrowed(what: 'fresh' | 'kept'): void;
+  /** The run got a value from other code's promise, which was still `pending` or had already `settled`. */
+  usedSharedResult(what: 'pending' | 'settled'): void;
   /** Its code has settled another's promise, as when a limiter starts the next caller's work from this one's. */
-  lent(): void;
+  sharedItsResult(): void;
 }
 
+/** A query's result reaches the code that shares it within this many ticks. */
 const FRESH_TICKS = 8;
 const OWNER = Symbol('sparkgap run');
 const FROM_DRIVER = Symbol('sparkgap driver');
@@ -96,7 +96,7 @@ export class RunContext {
     return result instanceof Promise ? Object.assign(result, { [OWNER]: run, [FROM_DRIVER]: true }) : result;
   }
 
-  /** Counts down within the present callback's ticks and microtasks, so no other input can arrive meanwhile. */
+  /** Starts the countdown of `#freshFor`. It runs in ticks and microtasks, so no I/O can arrive before it ends. */
   queryAnswered(): void {
     if (this.#open === 0) return;
     if (this.#freshFor === 0) this.outside(this.#ageResult);
@@ -107,7 +107,7 @@ export class RunContext {
     queueMicrotask(() => process.nextTick(() => --this.#freshFor > 0 && this.#ageResult()));
   };
 
-  /** Entering the storage would switch it on again, so a run that has long ended is left out. */
+  /** Runs work in a run's context, unless the storage is off: entering it would switch it on again. */
   #resume<Result>(run: TrackedRun | undefined, work: () => Result): Result {
     return this.#open > 0 || this.#lingering ? this.#storage.run(run, work) : work();
   }
@@ -126,8 +126,8 @@ export class RunContext {
     this.outside(() => {
       let hadToWait = false;
       const settled = (value: unknown): void => {
-        if (hadToWait) run.borrowed('fresh');
-        else if (isData(value)) run.borrowed('kept');
+        if (hadToWait) run.usedSharedResult('pending');
+        else if (isData(value)) run.usedSharedResult('settled');
       };
       Promise.prototype.then.call(awaited, settled, () => settled(undefined));
       // If the promise is settled already, its callback is ahead of this one in the queue.
@@ -140,9 +140,9 @@ export class RunContext {
   readonly #settled = (promise: Marked): void => {
     if (promise[FROM_DRIVER]) return;
     const [run, settler] = [promise[OWNER], this.current];
-    if (settler?.isOpen && settler !== run) settler.lent();
+    if (settler?.isOpen && settler !== run) settler.sharedItsResult();
     if (!run?.isOpen || this.isOwnCode(run)) return;
-    if (settler?.isOpen || !this.#isInputArriving()) run.borrowed('fresh');
+    if (settler?.isOpen || !this.#isInputArriving()) run.usedSharedResult('pending');
   };
 
   /**
@@ -158,30 +158,25 @@ export class RunContext {
     return !(isTick && this.#freshFor > 0);
   }
 
-  /** Q runs everyone's callbacks from one queue, in the context of whoever first added to it. */
+  /** Does for Q's promises what `#created` and `#settled` do for native ones. */
   #followQ(): void {
     const owners = new WeakMap<object, TrackedRun | undefined>();
-    const { nextTick } = Q;
-    const enqueue = (task: () => void): void => {
-      const run = this.current;
-      this.outside(() => nextTick(run ? () => this.#resume(run, task) : task));
-    };
-    Object.assign(Q, { nextTick: Object.assign(enqueue, nextTick) });
-
-    wrapMethod(Object.getPrototypeOf(Q()), 'then', (promise: Q.Promise<unknown>, callbacks, call) => {
-      const run = this.current;
-      if (!owners.has(promise)) owners.set(promise, run);
-      if (run?.isOpen && owners.get(promise) !== run && isData(promise.inspect().value)) run.borrowed('kept');
-      for (const [index, callback] of callbacks.entries()) {
-        if (typeof callback !== 'function') continue;
-        callbacks[index] = (value: unknown) => {
-          if (run?.isOpen && this.current !== run) run.borrowed('fresh');
+    patchQ({
+      queueing: (task, enqueue) => {
+        const run = this.current;
+        this.outside(() => enqueue(run ? () => this.#resume(run, task) : task));
+      },
+      chaining: (promise) => {
+        const run = this.current;
+        if (!owners.has(promise)) owners.set(promise, run);
+        if (run?.isOpen && owners.get(promise) !== run && isData(promise.inspect().value))
+          run.usedSharedResult('settled');
+        return (callback) => (value) => {
+          if (run?.isOpen && this.current !== run) run.usedSharedResult('pending');
           return this.#resume(run, () => callback(value));
         };
-      }
-      const next = call() as object;
-      owners.set(next, run);
-      return next;
+      },
+      chained: (promise) => owners.set(promise, this.current),
     });
   }
 }

@@ -1,18 +1,17 @@
 import type { EventEmitter } from 'node:events';
 import type mongoose from 'mongoose';
-import type { Around } from '../wrap-method.ts';
 import type { Change } from './change.ts';
 import type { Equalities } from './keys.ts';
 
 export type Collection = mongoose.mongo.Collection;
 export type Options = { collation?: unknown; session?: mongoose.mongo.ClientSession } | undefined;
 
-/** One query that a run made. */
+/** One query that a watched run made. */
 export interface Read {
   readonly collection: Collection;
   readonly equalities: Equalities;
   /**
-   * The ids of the documents returned, where no other document can have had a say in the result. A count,
+   * The ids of the documents returned, where no other document can have affected the result. A count,
    * an aggregation or a query that skips has none, and nor has a query that is still under way.
    */
   ids?: string[];
@@ -31,8 +30,6 @@ export interface TapEvents {
 
 /** What the wrappers of the driver's methods report to. */
 export interface Tap extends EventEmitter<TapEvents> {
-  /** Wraps a method of the driver. A call that the driver itself makes within another is passed straight on. */
-  wrap<Self>(owner: object, name: string, around: Around<Self>): void;
   /** Notes that a read begins. The cache calls it too, for a read that it answers without the driver. */
   noteRead(collection: Collection, filter?: unknown, options?: Options): Answered;
   wrote(changes: Change[], options: Options): void;

@@ -9,7 +9,7 @@ import { digestOf, entryOf, itemOf, selectorOf } from './values.ts';
 export class StoredCache<Item> implements Cache<Item> {
   readonly #store: Store;
   readonly #computations: Computations;
-  /** This node's updates of one thing take turns, so that only other nodes can make one start again. */
+  /** This node's updates of one selector run in order, so only another node's write can force a retry. */
   readonly #lastUpdates = new Map<string, Promise<unknown>>();
 
   constructor(store: Store, computations: Computations) {
@@ -64,7 +64,7 @@ export class StoredCache<Item> implements Cache<Item> {
     return itemOf(await this.#computations.get(digestOf(key), compute)) as Item;
   }
 
-  /** A swap fails only because another write succeeded, so the cache as a whole always gets on. */
+  /** A swap fails only because another write succeeded, so some update always makes progress. */
   async #update(selector: Selector, apply: Change): Promise<Item[]> {
     for (;;) {
       const entries = (await this.#store.read(selector, 'all')).map(({ key, bytes }) => {

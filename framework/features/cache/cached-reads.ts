@@ -51,9 +51,9 @@ async function read(collection: Collection, call: Call, results: QueryResults, s
   if (!asked) return fromSource(collection, call);
   const key = createHash('sha256').update(asked).digest('base64');
 
-  const kept = results.get(key, seconds);
-  if (!kept) {
-    // A secondary may not have the write that caused this miss, and no later notice would put that right.
+  const stored = results.get(key, seconds);
+  if (!stored) {
+    // A secondary may not have the write that caused this miss, and no later invalidation would put that right.
     const fresh = fromSource(collection, { ...call, options: { ...options, readPreference: 'primary' } });
     // This runs before Mongoose gets the documents, which it changes.
     const bytes = fresh.then(encode, () => undefined);
@@ -63,7 +63,7 @@ async function read(collection: Collection, call: Call, results: QueryResults, s
 
   const answered = driverTap().noteRead(native, values.at(-1), options);
   // The query that fills the cache may be another caller's, but what it reads has just been noted.
-  const bytes = (await runContext().callDriver(async () => kept)) as Uint8Array | undefined;
+  const bytes = (await runContext().callDriver(async () => stored)) as Uint8Array | undefined;
   if (!bytes) return fromSource(collection, call);
   // From a copy, because binary values are views of the bytes.
   const { value } = BSON.deserialize(Buffer.from(bytes), bson);

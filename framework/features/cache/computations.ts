@@ -26,7 +26,8 @@ export class Computations {
     if (answer === undefined) return this.#share(key, async () => entryOf(key, await compute()).bytes);
     if (typeof answer !== 'string') return answer;
     if (answer === token) return this.#share(token, () => this.#compute(key, token, compute));
-    // Unless the holder is here, one caller asks again for all, and makes way first: the answer may be the same.
+    // Another caller holds the claim. If it is on this node, `#share` joins its work. Otherwise one caller here polls
+    // for all, and first leaves `#underWay`, or its next attempt would wait for itself.
     return this.#share(answer, async () => {
       await pause(ASK_EVERY);
       this.#underWay.delete(answer);

@@ -2,12 +2,12 @@ import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../base/clock.ts';
 import type { Bounds, Entry, Found, Selector, Store } from './store.ts';
 
-type Kept = Entry & { used: number };
+type Stored = Entry & { used: number };
 
 /** The store of a single node. */
 export class MemoryStore implements Store {
-  readonly #items: LRUCache<string, Kept>;
-  readonly #byTerm = new Map<string, Set<Kept>>();
+  readonly #items: LRUCache<string, Stored>;
+  readonly #byTerm = new Map<string, Set<Stored>>();
   /** Soonest first. lru-cache's own ttl would evict a live item while an expired one still held a place. */
   readonly #expiries = new Map<string, number>();
   readonly #claims = new Map<string, string>();
@@ -19,12 +19,16 @@ export class MemoryStore implements Store {
     this.#lifetime = lifetime;
     this.#clock = clock;
     // `max` would set aside room for every item at once.
-    this.#items = new LRUCache({ maxSize: maxItems, sizeCalculation: () => 1, dispose: (kept) => this.#unlist(kept) });
+    this.#items = new LRUCache({
+      maxSize: maxItems,
+      sizeCalculation: () => 1,
+      dispose: (stored) => this.#unlist(stored),
+    });
   }
 
   async read(selector: Selector, limit: 'one' | 'all'): Promise<Found[]> {
     const found = this.#select(selector).slice(0, limit === 'one' ? 1 : undefined);
-    for (const kept of found.toReversed()) this.#touch(kept);
+    for (const stored of found.toReversed()) this.#touch(stored);
     return found;
   }
 
@@ -50,14 +54,14 @@ export class MemoryStore implements Store {
   }
 
   async claim(key: string, token: string): Promise<Buffer | string> {
-    const [kept] = this.#select({ by: 'key', digest: key });
-    if (kept) return this.#touch(kept).bytes;
+    const [stored] = this.#select({ by: 'key', digest: key });
+    if (stored) return this.#touch(stored).bytes;
     const holder = this.#claims.get(key) ?? token;
     this.#claims.set(key, holder);
     return holder;
   }
 
-  /** A claim cannot outlive its holder here, so it has no end to put off. */
+  /** In memory a claim dies with its process, so it never expires and needs no renewing. */
   async renew(): Promise<void> {}
 
   async settle(key: string, token: string, entry?: Entry): Promise<void> {
@@ -66,26 +70,26 @@ export class MemoryStore implements Store {
     if (entry) this.#put(entry);
   }
 
-  #select({ by, digest }: Selector): Kept[] {
+  #select({ by, digest }: Selector): Stored[] {
     this.#expire();
     if (by === 'term') return [...(this.#byTerm.get(digest) ?? [])].sort((a, b) => b.used - a.used);
-    const kept = this.#items.peek(digest);
-    return kept ? [kept] : [];
+    const stored = this.#items.peek(digest);
+    return stored ? [stored] : [];
   }
 
-  #touch(kept: Kept): Kept {
-    this.#items.get(kept.key);
-    kept.used = ++this.#uses;
-    return kept;
+  #touch(stored: Stored): Stored {
+    this.#items.get(stored.key);
+    stored.used = ++this.#uses;
+    return stored;
   }
 
   #put({ key, bytes, terms }: Entry): void {
     this.#expire();
-    const kept: Kept = { key, bytes, terms, used: ++this.#uses };
-    this.#items.set(key, kept);
+    const stored: Stored = { key, bytes, terms, used: ++this.#uses };
+    this.#items.set(key, stored);
     this.#claims.delete(key);
     if (this.#lifetime > 0) this.#expiries.set(key, this.#clock.now() + this.#lifetime);
-    for (const term of terms) this.#byTerm.set(term, (this.#byTerm.get(term) ?? new Set<Kept>()).add(kept));
+    for (const term of terms) this.#byTerm.set(term, (this.#byTerm.get(term) ?? new Set<Stored>()).add(stored));
   }
 
   #remove(selector: Selector): number {
@@ -104,11 +108,11 @@ export class MemoryStore implements Store {
     }
   }
 
-  #unlist(kept: Kept): void {
-    this.#expiries.delete(kept.key);
-    for (const term of kept.terms) {
+  #unlist(stored: Stored): void {
+    this.#expiries.delete(stored.key);
+    for (const term of stored.terms) {
       const others = this.#byTerm.get(term);
-      others?.delete(kept);
+      others?.delete(stored);
       if (others?.size === 0) this.#byTerm.delete(term);
     }
   }

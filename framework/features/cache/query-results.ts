@@ -51,10 +51,10 @@ export class QueryResults {
   set(key: string, namespace: string, bytes: Result['bytes']): void {
     const result: Result = { namespace, at: this.#clock.now(), bytes };
     this.#enter(key, result, 0);
-    void bytes.then((kept) => {
+    void bytes.then((stored) => {
       if (this.#results.peek(key) !== result) return;
       // lru-cache takes a new size only with a new value.
-      if (kept) this.#enter(key, { ...result }, kept.length);
+      if (stored) this.#enter(key, { ...result }, stored.length);
       else this.#results.delete(key);
     });
   }

@@ -12,7 +12,7 @@ const MAX_BYTES = 16 * 1024 * 1024;
 /** The scripts in redis-script.ts count on it. */
 export const DIGEST_LENGTH = 24;
 
-/** Through JSON, in which no two lists of strings look the same. */
+/** The parts go through JSON, so that `('a', 'bc')` and `('ab', 'c')` differ. */
 export const digestOf = (...parts: string[]): string =>
   createHash('sha256').update(JSON.stringify(parts)).digest('base64url').slice(0, DIGEST_LENGTH);
 
@@ -50,13 +50,13 @@ function check(value: unknown, path: string, depth: number): void {
   if (depth > MAX_DEPTH) throw new TypeError(`A cached item cannot contain itself, or nest over ${MAX_DEPTH} deep.`);
   if (Array.isArray(value) || isPlainObject(value)) {
     for (const [key, inner] of Object.entries(value)) check(inner, `${path}.${key}`, depth + 1);
-  } else if (!isKept(value)) {
+  } else if (!isStorable(value)) {
     const advice = value instanceof mongoose.Document ? 'Use lean() or toObject().' : 'Use plain data.';
     throw new TypeError(`A cache cannot keep ${path}, which is this ${Object(value).constructor?.name}. ${advice}`);
   }
 }
 
-function isKept(value: unknown): boolean {
+function isStorable(value: unknown): boolean {
   if (typeof value === 'bigint') return BigInt.asIntN(64, value) === value;
   if (value instanceof Date) return !Number.isNaN(value.getTime());
   if (value instanceof Uint8Array || value instanceof BSON.BSONValue) return true;

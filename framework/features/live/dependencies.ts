@@ -17,7 +17,7 @@ const LATE_WRITES = 5000;
 const SHARED_WORK = 30_000;
 /** For this long after a write, a shared result may still be one from before it. */
 const SETTLING = 1000;
-/** The first pause in a loop that may not be one. Each further pause is four times as long. */
+/** A suspected loop through shared work is slowed down and not stopped. Each further pause is four times as long. */
 const DOUBTFUL_LOOP_PAUSE = 2000;
 
 /** Records what each run reads, and tells it when a write on any node may have changed that. */
@@ -26,8 +26,8 @@ export class Dependencies {
   readonly #recordings = new Map<Dependent, Recording>();
   readonly #collections: WatchedCollections;
   readonly #byKey = new MultiMap<Dependent>();
-  /** The runs that are to be repeated later, since what they gave may be out of date. */
-  readonly #doubted = new Map<Dependent, Timer>();
+  /** The dependents that will run again after a delay, because their result may be out of date. */
+  readonly #lateWakes = new Map<Dependent, Timer>();
   readonly #loggedLoops = new Set<string>();
   readonly #recentReads = driverTap().recent;
   readonly #changes: ChangeBus;
@@ -47,7 +47,7 @@ export class Dependencies {
     return this.#collections.pending;
   }
 
-  /** The same, but undefined also where none of those changes is to a collection that the dependent has read. */
+  /** Like `pending`, but only for changes to the collections that this dependent has read. */
   pendingFor(dependent: Dependent): Promise<unknown> | undefined {
     const { pending } = this.#collections;
     const isTouched =
@@ -69,9 +69,9 @@ export class Dependencies {
   end(dependent: Dependent): void {
     const recording = this.#recordings.get(dependent);
     if (!recording?.isOpen) return;
-    // Another's code has called the run back, as a batcher without promises does.
-    if (!this.#context.isOwnCode(recording)) recording.borrowed('fresh');
-    if (recording.borrowing) this.#context.outside(() => this.#dependOnOthersReads(recording));
+    // The result comes from code outside the run, as when a batching library calls the route's callback.
+    if (!this.#context.isOwnCode(recording)) recording.usedSharedResult('pending');
+    if (recording.sharedResult) this.#context.outside(() => this.#dependOnOthersReads(recording));
     this.#close(recording);
   }
 
@@ -91,8 +91,8 @@ export class Dependencies {
   }
 
   /**
-   * Asks whether a dependent may run again for what the present run has found, as a watch does for a changed user.
-   * It may not if it caused that change itself, over and over.
+   * A login's look-up has found that its user changed, and a watch of that user asks whether to run again. The answer
+   * is no if the watch itself keeps changing the user, as a route does that stores `lastSeen`.
    */
   mayRunAgain(dependent: Dependent): boolean {
     return this.#admit(dependent, { chain: this.#current?.chain });
@@ -127,7 +127,7 @@ export class Dependencies {
   #onInvalidation(invalidation: Invalidation): void {
     switch (invalidation.kind) {
       case 'write':
-        // A watched run's own write must not make it doubt its result, or it would run for ever.
+        // A run that used a shared result runs again after a recent write. Its own writes must not count, or it would loop.
         if (!invalidation.cause.chain) this.#recentReads.written(invalidation.change.namespace);
         return this.#collections.hear(invalidation.change, invalidation.cause);
       case 'key':
@@ -149,7 +149,7 @@ export class Dependencies {
     const { chain = [] } = cause;
     const excess = repeatsBeyond(dependent, cause);
     if (excess > 0 && cause.isDoubtful) this.#wakeLater(dependent, DOUBTFUL_LOOP_PAUSE * 4 ** (excess - 1), chain);
-    // One or two such changes may well be those of other requests.
+    // With shared work, the first excess may be another request's write, so only the second is logged.
     if (excess > (cause.isDoubtful ? 1 : 0)) this.#logLoop(dependent, chain);
     if (excess > 0) return false;
     const recording = this.#recordings.get(dependent);
@@ -159,20 +159,20 @@ export class Dependencies {
 
   #wakeLater(dependent: Dependent, wait: number, chain: readonly string[]): void {
     const recording = this.#recordings.get(dependent);
-    if (!recording || this.#doubted.has(dependent)) return;
+    if (!recording || this.#lateWakes.has(dependent)) return;
     const wake = (): void => {
       recording.nextChain ??= chain;
       dependent.stale();
     };
-    this.#doubted.set(
+    this.#lateWakes.set(
       dependent,
       this.#context.outside(() => this.#clock.after(wait, wake)),
     );
   }
 
   #cancelLateWake(dependent: Dependent): void {
-    this.#doubted.get(dependent)?.close();
-    this.#doubted.delete(dependent);
+    this.#lateWakes.get(dependent)?.close();
+    this.#lateWakes.delete(dependent);
   }
 
   #logLoop({ name, isRoute }: Dependent, chain: readonly string[]): void {
@@ -197,8 +197,8 @@ export class Dependencies {
    * read. It may also have joined a query that a write had already overtaken, and then it runs once more.
    */
   #dependOnOthersReads(recording: Recording): void {
-    const { dependent, startedAt, borrowing } = recording;
-    const uses = this.#recentReads.since(borrowing === 'kept' ? 0 : startedAt - SHARED_WORK);
+    const { dependent, startedAt, sharedResult } = recording;
+    const uses = this.#recentReads.since(sharedResult === 'settled' ? 0 : startedAt - SHARED_WORK);
     for (const { collection } of uses) recording.began({ collection, equalities: [] });
     const outdatedAt = Math.max(...uses.map((use) => use.outdatedAt));
     // A run that began after an earlier one had ended cannot have joined the same query.

@@ -41,7 +41,7 @@ class MonitoredLogin implements Dependent {
   readonly #owner: LoginMonitor;
   #state: 'current' | 'checking' | 'stale' = 'current';
   #timer: Timer | undefined;
-  /** Set where a write has called for the next look-up, or for the one under way. */
+  /** After a write to the user, requests wait for a look-up: the next one, or the one that is running. */
   #forNext: Waiting | undefined;
   #forRunning: Waiting | undefined;
 
@@ -79,7 +79,7 @@ class MonitoredLogin implements Dependent {
   #check(): void {
     const { dependencies, runtime, renew } = this.#owner;
     this.#timer?.close();
-    // Reading a link's identity signs it out if it has expired, which takes it from the holders.
+    // Reading a link's identity signs it out if it has expired, which takes it from `links`.
     const [held] = this.links.flatMap(({ identity }) => identity ?? []);
     if (!held) return;
     this.#forRunning = this.#forNext;
@@ -110,7 +110,7 @@ class MonitoredLogin implements Dependent {
       const hasChanged = !isDeepStrictEqual(contentOf(held.user), contentOf(fresh.user));
       link.refreshUser({ ...(isDue ? fresh : held), user: fresh.user }, hasChanged);
     }
-    // A token is renewed from half its life on, so a look every third of it is always in time.
+    // A token is renewed from half its life on, so a look-up every third of its life is always in time.
     this.#again(Math.min(lifetime / 3, (fresh?.expiresAt ?? 0) - clock.now()));
   }
 
@@ -157,7 +157,7 @@ export class LoginMonitor {
     return monitored && (this.dependencies.pendingFor(monitored)?.then(() => monitored.pending) ?? monitored.pending);
   }
 
-  /** A link's login has changed from one to the other. Either may be none. */
+  /** A link has changed its login. `from` is undefined for a sign-in, and `to` for a sign-out. */
   move(link: SignedInLink, from: string | undefined, to: string | undefined): void {
     if (from === to) return;
     const left = from === undefined ? undefined : this.#byLogin.get(from);
@@ -170,7 +170,7 @@ export class LoginMonitor {
     const monitored = this.#byLogin.get(to) ?? new MonitoredLogin(this);
     this.#byLogin.set(to, monitored);
     monitored.links = monitored.links.concat(link);
-    // The holder's own look-up was not recorded, and a write may have landed since.
+    // The look-up that signed the link in was not recorded, so this one finds out what the login depends on.
     monitored.checkSoon();
   }
 }

@@ -1,6 +1,6 @@
 import type { JoinOptions } from '../../router/audience.ts';
 
-/** A message kept for sending again. One push is shared by all its receivers, and by their stores. */
+/** A push, ready to send and to send again. One push is shared by all its receivers, and by their stores. */
 export interface EncodedPush {
   readonly text: string;
   readonly bytes: number;
@@ -14,7 +14,7 @@ export function encodePush(text: string, at: number): EncodedPush {
 /** `unknown` is for a fault in the server, which says nothing about the member's right. */
 export type Verdict = 'admitted' | 'refused' | 'unknown';
 
-/** A seat's `while`, being followed. */
+/** The `while` route of a member of a room, which is checked for as long as it is a member. */
 export interface Condition {
   check(): void;
   stop(): void;

@@ -1,14 +1,14 @@
 import type { Cluster, Topic } from '../../base/cluster/cluster.ts';
 import type { PresenceChange, PresenceEntry } from '../../protocol/messages.ts';
 
-/** One node's word on one entry of one room. No entry means that it has left that node. */
+/** What one node reports about one user in one room. Without `entry`, the user has left the room on that node. */
 type Report = [room: string, id: string, entry?: PresenceEntry];
 
 /** Who is in each room, on all nodes. Each node reports its own, and each keeps the sum. */
 export class Presence {
   /** Room, then entry id, then the nodes that have it. */
   readonly #rooms = new Map<string, Map<string, { entry: PresenceEntry; nodes: Set<string> }>>();
-  /** How many of this node's links stand behind each of its entries. */
+  /** This node's entries, each with the number of links (such as a user's tabs) that it stands for. */
   readonly #own = new Map<string, { report: Report; links: number }>();
   readonly #topic: Topic<{ reports: Report[]; complete?: true }>;
   readonly #changed: (change: PresenceChange) => void;

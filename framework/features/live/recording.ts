@@ -2,19 +2,19 @@ import type { Cause } from '../../data/changes/change.ts';
 import type { TrackedRun } from '../../data/changes/run-context.ts';
 import type { Read } from '../../data/changes/tap.ts';
 
-/** Something that was worked out from reads, and must be told when they no longer hold. */
+/** A watch, a room's condition or a login: something computed from reads, which must be told when they are outdated. */
 export interface Dependent {
-  /** Dependents of one name count as one in telling whether they wake each other in a loop. */
+  /** Loops are detected by name, so all the watches of one route count as one. */
   readonly name: string;
-  /** False for the framework's own look-ups, which leave no write behind and have timers for what expires. */
+  /** False for the look-up of a login. That never writes, and has its own timer for expiry, so TTL indexes are not polled. */
   readonly isRoute: boolean;
   stale(): void;
 }
 
-/** How often one route may run in a chain. A second run, and not only one, shows what its first wrote late. */
+/** How often one route may run in a chain of wakes. It is 2 so that a route which writes after its reply shows that write. */
 const MAX_REPEATS = 2;
 
-/** By how many runs a dependent that ran for this cause would be beyond what a chain allows. */
+/** By how many runs a dependent would exceed `MAX_REPEATS` if it ran for this cause. Above 0 means a loop. */
 export function repeatsBeyond({ name }: Dependent, { by, chain = [] }: Cause): number {
   return by === name ? 1 : chain.filter((earlier) => earlier === name).length + 1 - MAX_REPEATS;
 }
@@ -24,7 +24,7 @@ export interface RecordingOwner {
   identified(read: Read): void;
 }
 
-/** What one run has read. There is one for each signed-in login, so it is kept small. */
+/** What one run has read. */
 export class Recording implements TrackedRun {
   readonly dependent: Dependent;
   /** The chain of runs that woke this one. */
@@ -34,9 +34,9 @@ export class Recording implements TrackedRun {
   reads: Read[] = [];
   keys: string[] | undefined;
   isOpen = true;
-  borrowing: 'fresh' | 'kept' | undefined;
-  #hasLent = false;
-  /** When its dependent's previous run ended, if that shared a query too. */
+  sharedResult: 'pending' | 'settled' | undefined;
+  #hasShared = false;
+  /** When the dependent's previous run ended, if that run also used a shared result. Otherwise 0. */
   sharedUntil = 0;
   readonly startedAt = performance.now();
   readonly #owner: RecordingOwner;
@@ -51,7 +51,7 @@ export class Recording implements TrackedRun {
   get cause(): Cause {
     const { name } = this.dependent;
     const chain = [...(this.chain ?? []), name];
-    return this.borrowing || this.#hasLent
+    return this.sharedResult || this.#hasShared
       ? { chain, isDoubtful: true }
       : { by: this.isOpen ? name : undefined, chain };
   }
@@ -65,12 +65,12 @@ export class Recording implements TrackedRun {
     if (this.isOpen) this.#owner.identified(read);
   }
 
-  borrowed(what: 'fresh' | 'kept'): void {
-    if (this.isOpen && this.borrowing !== 'kept') this.borrowing = what;
+  usedSharedResult(what: 'pending' | 'settled'): void {
+    if (this.isOpen && this.sharedResult !== 'settled') this.sharedResult = what;
   }
 
-  lent(): void {
-    this.#hasLent = true;
+  sharedItsResult(): void {
+    this.#hasShared = true;
   }
 
   dependsOn(key: string): void {

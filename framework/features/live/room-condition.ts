@@ -13,7 +13,7 @@ const LONGEST_RETRY = 30_000;
 /** Replies that are falsy, such as that of `Team.exists(…)` or `team?.open` once the team is gone. */
 const REFUSALS = [undefined, 'null', 'false', '0', '""'];
 
-/** The route may be the very one that joins and greets, which must not happen again at every check. */
+/** A condition may be the same route that joins the room and pushes a greeting. A check must not repeat those. */
 class QuietCaller extends ObservedCaller {
   override push(): void {}
   override join(): void {}
@@ -49,7 +49,7 @@ export class RoomCondition implements Condition, Dependent, RunListener {
     this.#decided = decided;
   }
 
-  /** At once, so that a guard which looks only at the user has refused before the next push. */
+  /** Runs the route at once, so that a guard which needs no query has refused before the room's next push. */
   check(): void {
     if (this.#dependencies.mayRunAgain(this)) this.#ask();
   }
@@ -91,7 +91,7 @@ export class RoomCondition implements Condition, Dependent, RunListener {
       runtime.routes.readAt(route),
     );
     this.#run = run;
-    // Apart from the member's requests, or a client could put its own checks off by flooding its link.
+    // Checks have a queue of their own. In the link's queue, a client could delay them by flooding it.
     const slot = runtime.scheduler.take(`conditions ${this.#caller.id}`, (own) => {
       this.#queued = undefined;
       this.#isStale = false;

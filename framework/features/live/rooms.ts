@@ -27,9 +27,10 @@ export class Rooms implements Audiences {
   readonly #byUser = new MultiMap<Member>();
   /** The members who follow each room's presence. */
   readonly #presenceSubscribers = new MultiMap<Member>();
-  /** For each seat that counts as present, what takes it out of presence again. */
+  /** For each membership that counts as present, what takes it out of presence again. */
   readonly #exits = new Map<JoinOptions, () => void>();
   readonly #conditions = new Map<JoinOptions, Condition>();
+  /** The memberships whose condition cannot be checked at present. They get no pushes. */
   readonly #muted = new Set<JoinOptions>();
   /** The members without a socket, each with the timer that will end its presence. */
   readonly #absent = new WeakMap<Member, Timer>();
@@ -159,7 +160,7 @@ export class Rooms implements Audiences {
     }
   }
 
-  /** Applies an order that was given while the member was between two nodes. */
+  /** Applies a command that was given while the member was between two nodes. */
   catchUp(member: Member, { topic, payload }: NodeMessage): void {
     if (topic !== TOPIC) return;
     const { room, user } = (payload as RoomCommand).to;
@@ -204,7 +205,7 @@ export class Rooms implements Audiences {
     exit?.();
   }
 
-  /** While its condition cannot be checked, a member keeps its seat and hears nothing. */
+  /** While its condition cannot be checked, a member stays in the room and hears nothing. */
   #decided(member: Member, room: string, membership: JoinOptions, verdict: Verdict): void {
     if (verdict === 'refused') return this.leave(member, room);
     if (verdict === 'unknown') {

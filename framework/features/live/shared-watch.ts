@@ -21,25 +21,25 @@ export interface Watcher {
   readonly caller: Caller;
   shared: SharedWatch | undefined;
   /**
-   * False if it cannot take this now. It then adds itself to its feed again when it can. `size` is the length of the
+   * False if it cannot take this now. It then adds itself to its shared watch again when it can. `size` is the length of the
    * whole value that it will then have.
    */
   send(text: string, size: number): boolean;
-  /** The route has failed. The watcher leaves its feed, unless it means to wait for the route to answer again. */
+  /** The route has failed. The watcher leaves its shared watch, unless it means to wait for the route to answer again. */
   fail(outcome: Outcome): void;
 }
 
-/** What all the feeds of a node share. */
+/** What all the shared watches of a node share. */
 export interface WatchHost {
   readonly runtime: Runtime;
   readonly dependencies: Dependencies;
   readonly memory: WatchMemory;
   nextId(): number;
-  /** The feed takes no more watchers: it has none left, or its result depends on who asks. */
+  /** The shared watch takes no more watchers: it has none left, or its result depends on who asks. */
   unlist(shared: SharedWatch): void;
 }
 
-/** What is watched. `key` is the question as JSON, and so is the same for all who ask it. */
+/** What is watched. `key` is the route, data and output as JSON, so equal calls have equal keys. */
 export interface WatchTarget {
   readonly key: string;
   readonly match: Match;
@@ -47,7 +47,8 @@ export interface WatchTarget {
 
 /**
  * One route and input, kept current for its watchers. It runs as any one of them, for as long as the chain never
- * looks at who is asking. A run that does look is for that watcher alone, and the others get feeds of their own.
+ * looks at who is asking. A run that does look is for that watcher alone, and each of the others gets a run of its own.
+ * On the wire a shared watch is called a feed.
  */
 export class SharedWatch implements Dependent, RunListener {
   readonly target: WatchTarget;
@@ -55,9 +56,9 @@ export class SharedWatch implements Dependent, RunListener {
   isPersonal = false;
   readonly #id: number;
   readonly #host: WatchHost;
-  /** Those who have the value. */
+  /** The watchers that have the current value. */
   readonly #served = new Set<Watcher>();
-  /** Those who have not, each with the first run whose result is fresh enough for it. */
+  /** The other watchers, each with the number of the first run whose result is fresh enough for it. */
   readonly #waiting = new Map<Watcher, number>();
   #json: string | undefined;
   /** Set in place of the value while the route refuses. */
@@ -65,7 +66,7 @@ export class SharedWatch implements Dependent, RunListener {
   #version = 0;
   #runs = 0;
   #current: { run: RequestRun; caller: ObservedCaller; watcher: Watcher } | undefined;
-  /** The places in which the next run waits for a turn. */
+  /** The slots for which the next run is queued, one on each watcher's link. */
   #queued: Map<Watcher, Slot> | undefined;
   #isStale = true;
   #delay: Timer | undefined;
@@ -110,7 +111,7 @@ export class SharedWatch implements Dependent, RunListener {
     this.#runSoon();
   }
 
-  /** A watcher's user has changed. What was worked out for the earlier one, or is being, must not reach the new. */
+  /** A watcher's user has changed. A result that was or is being computed for the earlier user must not reach it. */
   userChanged(watcher: Watcher): void {
     const run = this.#current?.watcher === watcher ? this.#current : undefined;
     if (!(run || this.isPersonal) || !this.#host.dependencies.mayRunAgain(this)) return;
@@ -147,14 +148,14 @@ export class SharedWatch implements Dependent, RunListener {
     return [...this.#served, ...this.#waiting.keys()];
   }
 
-  /** Whoever reported the change may not have finished making it. */
+  /** In a microtask, since the code that reported the change, such as a sign-in, may be halfway through it. */
   #runSoon(): void {
     queueMicrotask(() => this.#runIfDue());
   }
 
   /**
    * A run counts as a read of the watcher whose request it borrows. One client's backlog must not hold up a value that
-   * others share, so the feed queues on each watcher's link until one gives it a turn.
+   * others share, so the run queues on every watcher's link and takes the first slot that it gets.
    */
   #runIfDue(): void {
     if (!this.#isStale || this.#current || this.#delay) return;

@@ -3,12 +3,12 @@ import type { Dependencies } from './dependencies.ts';
 import { SharedWatch, type Watcher, type WatchHost, type WatchTarget } from './shared-watch.ts';
 import { WatchMemory } from './watch-memory.ts';
 
-/** The feeds of one node that any watcher may share, by their question. */
+/** The shared watches of one node that a new watcher may join, by their target's key. */
 export class SharedWatches implements WatchHost {
   readonly runtime: Runtime;
   readonly dependencies: Dependencies;
   readonly memory = new WatchMemory();
-  readonly #shared = new Map<string, SharedWatch>();
+  readonly #byKey = new Map<string, SharedWatch>();
   #count = 0;
 
   constructor(runtime: Runtime, dependencies: Dependencies) {
@@ -17,8 +17,8 @@ export class SharedWatches implements WatchHost {
   }
 
   watch(target: WatchTarget, watcher: Watcher): void {
-    const shared = this.#shared.get(target.key) ?? new SharedWatch(target, this);
-    this.#shared.set(target.key, shared);
+    const shared = this.#byKey.get(target.key) ?? new SharedWatch(target, this);
+    this.#byKey.set(target.key, shared);
     shared.add(watcher);
   }
 
@@ -27,6 +27,6 @@ export class SharedWatches implements WatchHost {
   }
 
   unlist(shared: SharedWatch): void {
-    if (this.#shared.get(shared.target.key) === shared) this.#shared.delete(shared.target.key);
+    if (this.#byKey.get(shared.target.key) === shared) this.#byKey.delete(shared.target.key);
   }
 }

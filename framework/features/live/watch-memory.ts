@@ -1,15 +1,15 @@
 import { getHeapStatistics } from 'node:v8';
 import { RequestError } from '../../protocol/errors.ts';
 
-/** A feed keeps its latest value, to tell what has changed. In characters, all of them may take a quarter of the heap. */
+/** A watch stores its latest value to compute the next patch. Counted in characters, all may take a quarter of the heap. */
 const FOR_NODE = getHeapStatistics().heap_size_limit / 4;
 const FOR_LINK = FOR_NODE / 8;
 
-/** Counts what a node's feeds keep. */
+/** Counts the size of the values that a node's watches store. */
 export class WatchMemory {
   #size = 0;
 
-  /** False, and nothing is counted, if a value cannot grow so. */
+  /** Returns false, and counts nothing, if the node has no room for the larger value. */
   resize(from: number, to: number): boolean {
     if (to > from && this.#size + to - from > FOR_NODE) return false;
     this.#size += to - from;

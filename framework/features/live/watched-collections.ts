@@ -9,7 +9,7 @@ import { runContext } from '../../data/changes/run-context.ts';
 import type { Read } from '../../data/changes/tap.ts';
 import type { Dependent, RecordingOwner } from './recording.ts';
 
-/** Changes that wait to be worked through, by collection and then by their cause as JSON. */
+/** Changes that wait to be evaluated, by collection and then by their cause as JSON. */
 type Batch = Map<string, Map<string, { cause: Cause; changes: Change[] }>>;
 
 /** The reads of a node's watched runs, by collection. It works out which of them each change may have altered. */

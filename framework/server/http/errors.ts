@@ -45,7 +45,7 @@ export function handleError(settings: Settings, log: Logger): ErrorRequestHandle
 }
 
 function statusOf(thrown: unknown): number {
-  // Its status is another server's.
+  // An OutsideError's status is the other server's, and says nothing about this client's request.
   if (thrown instanceof OutsideError) return 500;
   const { status, statusCode } = Object(thrown) as { status?: unknown; statusCode?: unknown };
   const code = status ?? statusCode;

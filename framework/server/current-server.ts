@@ -22,7 +22,7 @@ function currentServer(use: string): Services {
   const server = [...servers].at(-1);
   if (server) return server;
   throw new SetupError(
-    `${use} needs a currentServer server, and this thread has none. Use it from a route, job or seed.`,
+    `${use} needs a running server, and this thread has none. Use it from a route, job or seed.`,
   );
 }
 

@@ -75,12 +75,11 @@ export class SocketServer {
     this.#handshake = new Handshake(this.links, this.#handover, identify);
     this.#flusher = new OutboxFlusher(settings.limits.maxUnsentBytes);
     this.#webSockets = createWebSocketServer(settings.limits.maxFrameBytes);
+    mountPrimus(http, (request, socket, head) => void this.#upgrade(request, socket, head));
     this.#heartbeat = every(runtime.clock, HEARTBEAT, () => {
       for (const connection of this.connections) connection.heartbeat();
       this.links.sweep();
     });
-
-    mountPrimus(http, (request, socket, head) => void this.#upgrade(request, socket, head));
   }
 
   stats(): Stats {

@@ -21,9 +21,7 @@ export function addCurrentServer(server: Services): () => void {
 function currentServer(use: string): Services {
   const server = [...servers].at(-1);
   if (server) return server;
-  throw new SetupError(
-    `${use} needs a running server, and this thread has none. Use it from a route, job or seed.`,
-  );
+  throw new SetupError(`${use} needs a running server, and this thread has none. Use it from a route, job or seed.`);
 }
 
 /**

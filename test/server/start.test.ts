@@ -5,12 +5,14 @@ import crossroads from 'crossroads';
 import Primus from 'primus';
 import { cache } from 'sparkgap';
 import { Inbox } from 'sparkgap/testing';
+import { WebSocket } from 'ws';
 import { Cleanup } from '../../framework/base/cleanup.ts';
 import { systemClock } from '../../framework/base/clock.ts';
 import { Cluster } from '../../framework/base/cluster/cluster.ts';
 import { MemoryHub, memoryBackend } from '../../framework/base/cluster/memory.ts';
 import { anyChange } from '../../framework/data/changes/change.ts';
 import { ChangeBus } from '../../framework/data/changes/change-bus.ts';
+import { sendEventsTo } from '../../framework/server/socket/ws-internals.ts';
 import { serve } from '../support/serve.ts';
 
 const fail = (message) => () => Promise.reject(new Error(message));
@@ -55,6 +57,10 @@ test.serial('a version of Primus or crossroads without the part that is needed f
   crossroads.patternLexer.compilePattern = () => /^\/(\w+)$/;
   await t.throwsAsync(serve(t, route), { message: /version of crossroads/ });
   Object.assign(crossroads.patternLexer, { compilePattern });
+});
+
+test("a socket of ws that does not report through Sparkgap's subclass is refused by name", (t) => {
+  t.throws(() => sendEventsTo(new WebSocket(null, undefined, {}), {}), { message: /version of ws/ });
 });
 
 test('a change reaches caches before other subscribers on every node, and the caches of 0.1.0 too', async (t) => {

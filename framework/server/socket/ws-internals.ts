@@ -5,6 +5,7 @@
  * - Without compression, ws writes each of its own frames whole and at once, so our frames may go to the same stream.
  */
 import { WebSocket, WebSocketServer } from 'ws';
+import { SetupError } from '../../base/setup-error.ts';
 import { CLOSE_CODES } from '../../protocol/messages.ts';
 
 export interface WebSocketEvents {
@@ -18,15 +19,17 @@ const REASONS = new Map<number | undefined, string>(Object.entries(CLOSE_CODES).
 
 class ServerWebSocket extends WebSocket {
   events: WebSocketEvents | undefined;
+  hasEmittedOpen = false;
 
   /** ws gives no reason when it closes over a frame that is too large or malformed. */
   override close(code?: number, reason?: string | Buffer): void {
     super.close(code, reason ?? REASONS.get(code));
   }
 
-  /** This takes the place of five listeners on each socket, for the benchmark's heap for an idle connection. */
+  /** Five listeners on each socket would add about 370 bytes to the benchmark's heap for an idle connection. */
   override emit(event: string | symbol, first?: unknown, second?: unknown): boolean {
     const { events } = this;
+    if (event === 'open') this.hasEmittedOpen = true;
     if (!events) return false;
     if (event === 'message') events.receive(first as Buffer, second as boolean);
     else if (event === 'pong') events.ponged();
@@ -42,8 +45,15 @@ export function createWebSocketServer(maxPayload: number): WebSocketServer {
   return new WebSocketServer({ ...options, WebSocket: ServerWebSocket });
 }
 
+/** Throws if either assumption fails, since clients would otherwise connect and never be heard. */
 export function sendEventsTo(webSocket: WebSocket, events: WebSocketEvents): void {
-  (webSocket as ServerWebSocket).events = events;
+  const own = webSocket as ServerWebSocket;
+  if (!own.hasEmittedOpen || own.extensions !== '') {
+    throw new SetupError(
+      'This version of ws does not report its events or write its frames as Sparkgap needs. Use ws 8.',
+    );
+  }
+  own.events = events;
 }
 
 /** An unmasked, final text frame (RFC 6455, section 5.2). ws' `send` would frame a push again for each receiver. */

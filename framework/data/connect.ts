@@ -4,6 +4,7 @@ import { withoutCredentials } from '../base/log.ts';
 import type { Settings } from '../base/settings/schema.ts';
 import { SetupError } from '../base/setup-error.ts';
 import { startEmbeddedDatabase } from './embedded/index.ts';
+import { forgetInit } from './mongoose-internals.ts';
 
 /** The driver would wait 30 s before saying that nothing is there. */
 const CONNECT_TIMEOUT = 5000;
@@ -49,7 +50,7 @@ export async function connectDatabase({ mongoUrl, dataDir }: Settings, log: Logg
  */
 export async function rewindModels(models: { init(): Promise<unknown> }[]): Promise<void> {
   await Promise.allSettled(models.map((model) => model.init()));
-  for (const model of models) Object.assign(model, { $init: undefined });
+  for (const model of models) forgetInit(model);
 }
 
 /** Waits for every model's indexes: until a unique one is built, duplicates get in. */

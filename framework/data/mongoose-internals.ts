@@ -35,6 +35,11 @@ interface SchemaInternals {
 
 export const schemaInternals = (schema: Schema): SchemaInternals => schema as unknown as SchemaInternals;
 
+// Models
+
+/** Mongoose keeps the promise of a model's `init()`, and never builds its indexes again. This lets it. */
+export const forgetInit = (model: object): void => void Object.assign(model, { $init: undefined });
+
 // Documents
 
 interface DocumentInternals {

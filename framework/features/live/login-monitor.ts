@@ -1,5 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
+import mongoose from 'mongoose';
 import type { Timer } from '../../base/clock.ts';
+import { appFieldsOf } from '../../data/mongoose-internals.ts';
 import type { AuthReason } from '../../protocol/messages.ts';
 import type { Identity, Runtime } from '../../router/caller.ts';
 import type { Dependencies } from './dependencies.ts';
@@ -128,10 +130,9 @@ class MonitoredLogin implements Dependent {
 
 /** All that a step can learn from a user. Of a document, that leaves out Mongoose's own bookkeeping. */
 function contentOf(user: object): unknown {
-  const { $__, _doc, $isNew, ...rest } = user as Record<string, unknown>;
-  const document = user as { toObject(options: object): unknown; $locals: unknown };
+  if (!(user instanceof mongoose.Document)) return user;
   const raw = { transform: false, depopulate: false, getters: false, virtuals: false, useProjection: false };
-  return $__ && _doc ? [document.toObject(raw), document.$locals, rest] : user;
+  return [user.toObject(raw), user.$locals, appFieldsOf(user)];
 }
 
 /**

@@ -1,6 +1,7 @@
 import { type Auth, COOKIE_PATH } from '../protocol/messages.ts';
+import { serverPath } from './paths.ts';
 
-const COOKIE_WITHIN = 5000;
+const COOKIE_TIMEOUT = 5000;
 
 /** A page's part in staying signed in: it has the server set the cookie, and tells the browser's other tabs. */
 export class BrowserLogin {
@@ -18,7 +19,7 @@ export class BrowserLogin {
   }
 
   private constructor(url: URL, follow: (token: string) => void) {
-    this.#endpoint = url.pathname.replace(/(\/primus)?\/?$/, COOKIE_PATH);
+    this.#endpoint = serverPath(url, COOKIE_PATH);
     this.#tabs = new BroadcastChannel(this.#endpoint);
     this.#tabs.onmessage = ({ data: { login, token } }: MessageEvent<Auth>) => {
       if (token && login !== this.#login) follow(token);
@@ -36,7 +37,7 @@ export class BrowserLogin {
     // The page may be left at any moment, hence `keepalive`.
     const sync = () =>
       needsNoSync ||
-      fetch(this.#endpoint, { method: 'POST', headers, keepalive: true, signal: AbortSignal.timeout(COOKIE_WITHIN) });
+      fetch(this.#endpoint, { method: 'POST', headers, keepalive: true, signal: AbortSignal.timeout(COOKIE_TIMEOUT) });
     const tell = (): void => {
       if (this.pending === pending) this.pending = undefined;
       if (token && login === this.#login && !this.#isClosed) this.#tabs.postMessage({ login, token });

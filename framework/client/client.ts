@@ -5,6 +5,7 @@ import type { RouteType } from '../protocol/route-types.ts';
 import { BrowserLogin } from './browser-login.ts';
 import { Emitter } from './emitter.ts';
 import { Link, type State } from './link.ts';
+import { pageBase } from './paths.ts';
 import type { SocketOptions } from './reconnector.ts';
 import { notSent, type RequestOptions } from './requests.ts';
 import { emptied, Roster } from './roster.ts';
@@ -170,8 +171,7 @@ export function connect<Routes extends RouteType = AppRoutes>(
   options: ConnectOptions = {},
 ): Client<Routes> {
   const page = typeof location === 'undefined' ? undefined : location.origin;
-  // Behind a proxy, the page says under which path its app is.
-  const base = page && globalThis.document?.querySelector<HTMLMetaElement>('meta[name=sparkgap-base]')?.content;
+  const base = page && pageBase();
   let address: URL | undefined;
   try {
     address = new URL(url ?? (base || '/'), page);

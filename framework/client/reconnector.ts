@@ -1,4 +1,5 @@
 import type { ServerMessage } from '../protocol/messages.ts';
+import { backoff } from './backoff.ts';
 import { ClientSocket } from './socket.ts';
 
 export interface SocketOptions {
@@ -64,9 +65,7 @@ export class Reconnector {
     if (this.#stopped) return;
     this.#disconnect(abruptly);
     const { min = 200, max = 10_000 } = this.#options.reconnect ?? {};
-    // The jitter keeps the clients of a restarted server from all coming back in the same instant.
-    const wait = Math.min(max, min * 2 ** this.#failures++) * (0.5 + Math.random() / 2);
-    this.#timer = setTimeout(() => this.#connect(), wait);
+    this.#timer = setTimeout(() => this.#connect(), backoff(this.#failures++, min, max));
     this.#events.lost(reason);
   }
 

@@ -1,4 +1,5 @@
 import { type ServerMessage, SOCKET_PATH } from '../protocol/messages.ts';
+import { serverPath } from './paths.ts';
 import { loadPrimus, type PrimusClient } from './primus.ts';
 import { openAt, type RawSocket } from './primus-internals.ts';
 
@@ -27,7 +28,7 @@ export class ClientSocket {
         if (this.#raw) this.#lost(message);
         else queueMicrotask(() => this.#lost(message));
       });
-    this.#raw = openAt(this.#primus, url.pathname.replace(/(\/primus)?\/?$/, SOCKET_PATH));
+    this.#raw = openAt(this.#primus, serverPath(url, SOCKET_PATH));
     this.#raw?.addEventListener('close', ({ reason }) => this.#lost(reason));
   }
 

@@ -2,6 +2,7 @@ import { errorFrom, RequestError } from '../protocol/errors.ts';
 import { MAX_WATCH_BYTES, type WatchUpdate } from '../protocol/messages.ts';
 import { applyPatch } from '../protocol/patch.ts';
 import { requestJson } from '../protocol/values.ts';
+import { backoff } from './backoff.ts';
 import { fits } from './batch.ts';
 import { safely } from './emitter.ts';
 
@@ -29,7 +30,9 @@ interface Watch {
   feed?: number;
   version?: number;
   value?: unknown;
-  /** The refusal that a `recover` watch is waiting out. The server repeats it on each socket, but the app hears it once. */
+  /**
+   * The refusal that a `recover` watch is waiting out. The server repeats it on each socket, but the app hears it once.
+   */
   refusal?: string;
   failures: number;
   retry?: ReturnType<typeof setTimeout>;
@@ -126,8 +129,7 @@ export class Watches {
   #fail(watch: Watch, error: RequestError, stays = false): void {
     Object.assign(watch, { feed: undefined, value: undefined });
     if (isTemporary(error)) {
-      const wait = Math.min(30_000, 1000 * 2 ** watch.failures++) * (0.5 + Math.random() / 2);
-      watch.retry = setTimeout(() => this.#send(watch), wait);
+      watch.retry = setTimeout(() => this.#send(watch), backoff(watch.failures++, 1000, 30_000));
     } else if (!stays) {
       this.#remove(watch);
     }

@@ -10,6 +10,9 @@ const MAX_FIELDS = 100;
 /** How the messages of Mongoose's own validators read, such as "Path `title` is required." */
 const STOCK = /^(Path|Validator failed for path) `|` is not a valid enum value for path `/;
 
+export const conflict = (): RequestError => new RequestError('conflict', 'Someone else changed this in the meantime');
+export const noLongerExists = (): RequestError => new RequestError('not_found', 'It no longer exists');
+
 /** Gives Mongoose's validation, cast, version and duplicate-key errors the form of any other bad input. */
 export function translateDataError(error: unknown, data?: unknown): RequestError | undefined {
   if (error instanceof mongoose.Error.ValidationError) {
@@ -22,11 +25,8 @@ export function translateDataError(error: unknown, data?: unknown): RequestError
     );
   }
   if (error instanceof mongoose.Error.CastError) return invalidInput({ [error.path]: explain(error.path, error) });
-  if (error instanceof mongoose.Error.VersionError) {
-    return new RequestError('conflict', 'Someone else changed this in the meantime');
-  }
-  if (error instanceof mongoose.Error.DocumentNotFoundError)
-    return new RequestError('not_found', 'It no longer exists');
+  if (error instanceof mongoose.Error.VersionError) return conflict();
+  if (error instanceof mongoose.Error.DocumentNotFoundError) return noLongerExists();
   if (error instanceof mongoose.mongo.MongoServerError && error.code === DUPLICATE_KEY) {
     const fields = duplicateFields(error).map((path) => [path, `That ${path} is already taken`]);
     return fields.length > 0

@@ -191,7 +191,9 @@ export function observeRecords(observer: RecordObserver): void {
 /** A validation error's message lists no more paths than this. Its `errors` has them all. */
 const MAX_LISTED = 100;
 
-/** Mongoose writes the whole message again for each path that fails, so 10,000 bad items in a list would take minutes. */
+/**
+ * Mongoose writes the whole message again for each path that fails, so 10,000 bad items in a list would take minutes.
+ */
 function boundValidationMessages(): void {
   const { ValidationError } = mongoose.Error;
   const counts = new WeakMap<object, number>();
@@ -259,6 +261,6 @@ export function checkMongoose(): void {
   if (missing.length === 0) return;
   throw new SetupError(
     `Sparkgap needs ${missing.join(', ')}, which Mongoose ${mongoose.version} lacks or has changed. ` +
-      `It is tested with Mongoose ${TESTED_VERSIONS}: run "npm install mongoose@${TESTED_VERSIONS}", or upgrade Sparkgap.`,
+      `It is tested with Mongoose ${TESTED_VERSIONS}. Install that version, or upgrade Sparkgap.`,
   );
 }

@@ -77,7 +77,9 @@ export const hasHiddenForm = (field: Field): boolean => formsOf(field).some(({ t
 export const isReference = (field: Field): boolean =>
   formsOf(field).some(({ type }) => type?.options?.ref ?? type?.options?.refPath);
 
-/** What declares the keys inside these fields, each once: Maps, nested objects, and schemas with their discriminators. */
+/**
+ * What declares the keys inside these fields, each once: Maps, nested objects, and schemas with their discriminators.
+ */
 export function containersIn(fields: Field[]): Field[] {
   const found = fields.flatMap(formsOf).flatMap((form) => {
     const { schema, path, type } = form;

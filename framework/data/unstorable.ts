@@ -60,7 +60,7 @@ export function translateStorageError(error: unknown, data: unknown): RequestErr
     const problem = storageProblem(value);
     if (problem) return invalidInput({ [field]: `${field} ${problem}` });
   }
-  // The key may be one of the data's own, or have been made from a text in it.
+  // No field is at fault, so the bad key is at the data's top level, or the app has made it from a text in the data.
   const isBadKey = /must not contain null bytes/.test((error as Error).message);
   return isBadKey || storageProblem(data)
     ? new RequestError('invalid_input', 'That has a key that cannot be stored')

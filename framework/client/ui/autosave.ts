@@ -68,7 +68,9 @@ export function Autosave(): m.Component<AutosaveAttrs> {
   let root: Element | undefined;
   /** The mistyped controls, as of the last keystroke. */
   let mistakes: Record<string, string> = {};
-  /** The mistyped controls that are rolled back here. A model's `bind()` rolls back its own, also outside an Autosave. */
+  /**
+   * The mistyped controls that are rolled back here. A model's `bind()` rolls back its own, also outside an Autosave.
+   */
   let unbound: string[] = [];
   /** For each control that is being typed in, its field's value before the first key and after the last. */
   const typings = new Map<string, { before: unknown; last: unknown }>();
@@ -119,7 +121,10 @@ export function Autosave(): m.Component<AutosaveAttrs> {
     later(attrs.delay ?? 600);
   }
 
-  /** Finds the mistakes that come or go with no input event: an empty date made impossible, or one that a watch replaces. */
+  /**
+   * Finds the mistakes that come or go with no input event: an empty date made impossible, or one that a watch
+   * replaces.
+   */
   function recheck(): void {
     if (isSame(mistakes, mistakesIn(root as Element))) return;
     changed();
@@ -156,7 +161,9 @@ export function Autosave(): m.Component<AutosaveAttrs> {
     redraw();
   }
 
-  /** Restores the unsaved fields of a draft. If someone has changed one of them since, the user must confirm the save. */
+  /**
+   * Restores the unsaved fields of a draft. If someone has changed one of them since, the user must confirm the save.
+   */
   function recover(): void {
     const draft = readDraft(attrs.draft);
     if (!draft) return;

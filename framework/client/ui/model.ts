@@ -180,7 +180,9 @@ export class Model extends Emitter<ModelEvents> {
     return this.saved(field);
   }
 
-  /** Records the server's value of a field, and shows it unless the field is dirty. `isOwn` marks the reply to a save. */
+  /**
+   * Records the server's value of a field, and shows it unless the field is dirty. `isOwn` marks the reply to a save.
+   */
   protected accept(
     field: string,
     json: unknown,
@@ -223,7 +225,9 @@ export class Model extends Emitter<ModelEvents> {
     return undefined;
   }
 
-  /** Makes assignments to a field emit `change`. Returns false for a method or `__proto__`, which data must not replace. */
+  /**
+   * Makes assignments to a field emit `change`. Returns false for a method or `__proto__`, which data must not replace.
+   */
   #track(field: string): boolean {
     if (this.#values.has(field)) return true;
     if (field in this && !Object.hasOwn(this, field)) return false;
@@ -236,7 +240,9 @@ export class Model extends Emitter<ModelEvents> {
     return true;
   }
 
-  /** Reads a field, and has the models in it report their changes here. Doing so on each read covers `list.push(model)`. */
+  /**
+   * Reads a field, and has the models in it report their changes here. Doing so on each read covers `list.push(model)`.
+   */
   #readAndAdopt(field: string): unknown {
     const read = (): unknown[] => [this.#values.get(field)].flat();
     const value = this.#values.get(field);

@@ -29,7 +29,9 @@ export class Overlay {
     for (const others of this.#writes.values()) others?.add(write.target.id);
   }
 
-  /** Call this as a watch starts, and the result at its first value, which includes every write that has ended by now. */
+  /**
+   * Call this as a watch starts, and the result at its first value, which includes every write that has ended by now.
+   */
   checkpoint(): () => void {
     const over = [...this.#writes.keys()].filter((write) => write.state !== 'open');
     return () => {

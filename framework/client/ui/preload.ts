@@ -9,7 +9,9 @@ const PRELOADED = Symbol();
 
 export const keyOf = ({ route, data = {}, output }: RouteCall): string => replyJson([route, data, output]) as string;
 
-/** A client's preloaded values. They are kept on the client itself, so that the cells of another client do not get them. */
+/**
+ * A client's preloaded values. They are kept on the client itself, so that the cells of another client do not get them.
+ */
 export const preloadedOn = (primus: object): Map<string, Preloaded> | undefined =>
   (primus as { [PRELOADED]?: Map<string, Preloaded> })[PRELOADED];
 

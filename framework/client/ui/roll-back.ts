@@ -46,7 +46,9 @@ export class RollBacks {
       .map(([field]) => field);
   }
 
-  /** Notes that the save failed. A value that the server refused is nothing to roll back to, so the saved one is used. */
+  /**
+   * Notes that the save failed. A value that the server refused is nothing to roll back to, so the saved one is used.
+   */
   failed(error: RequestError, mayHaveRun: boolean, saved: (field: string) => FieldJson): void {
     for (const [field, typing] of typingsOf(this.#model)) {
       if ((mayHaveRun || typing.isMistake) && this.#edit.has(field)) typing.isInDoubt = true;

@@ -1,11 +1,12 @@
 /** The browser's side of pages: hydrating what the server rendered, and going from page to page. */
 import m from 'mithril';
+import { pageBase } from '../paths.ts';
 import { carryOver } from './carry-over.ts';
 import { chunk } from './chunk.ts';
 import { unlock } from './mithril-internals.ts';
 import { preload } from './preload.ts';
 import { HYDRATION_ID, type HydrationData, type NavigateOptions, type Scope, slot } from './scope.ts';
-import { findPage, type Loaded, loadPage, OUTLET, pageView, queryOf, type Site, titleOf } from './site.ts';
+import { findPage, type LoadedPage, loadPage, OUTLET, pageView, queryOf, type Site, titleOf } from './site.ts';
 
 /** A history entry's state. */
 interface Entry {
@@ -27,12 +28,12 @@ export async function startPages(site: Site): Promise<void> {
   const hydration = embedded<HydrationData | null>(HYDRATION_ID);
   if (!root || !hydration) return;
   const { primus } = site;
-  const base = document.querySelector<HTMLMetaElement>('meta[name=sparkgap-base]')?.content ?? '';
+  const base = pageBase();
   const pathOf = ({ pathname }: { pathname: string }): string => pathname.slice(base.length) || '/';
   const now = { base, locale: hydration.locale, settings: embedded('public-settings') ?? {}, go } as Scope;
   const scrolls = new Map<number, number>();
   let entry: Entry;
-  let loaded: Loaded | undefined;
+  let loaded: LoadedPage | undefined;
   let failure: string | undefined;
   /** Changes when the page must start afresh. */
   let key = 0;

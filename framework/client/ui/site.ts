@@ -50,18 +50,18 @@ export interface Site {
   title?(pageTitle: string | undefined): string;
 }
 
-export interface Found {
+export interface PageMatch {
   entry: PageEntry;
   params: Record<string, string>;
 }
 
 /** A page's components, once they have been imported. */
-export interface Loaded {
+export interface LoadedPage {
   page: m.ComponentTypes<PageAttrs<string>>;
   signIn?: m.ComponentTypes<PageAttrs<string>>;
 }
 
-export function findPage(pages: PageTable, path: string): Found | undefined {
+export function findPage(pages: PageTable, path: string): PageMatch | undefined {
   let segments: string[];
   try {
     segments = split(path).map(decodeURIComponent);
@@ -89,16 +89,18 @@ function match(parts: string[], segments: string[]): Record<string, string> | un
   return parts.length === segments.length ? params : undefined;
 }
 
-export async function loadPage(site: Site, found: Found | undefined): Promise<Loaded> {
-  if (!found) return { page: site.notFound as Loaded['page'] };
+export async function loadPage(site: Site, found: PageMatch | undefined): Promise<LoadedPage> {
+  if (!found) return { page: site.notFound as LoadedPage['page'] };
   const { load, signedIn } = found.entry;
   const [page, signIn] = await Promise.all([load(), signedIn ? site.signIn?.() : undefined]);
   if (!page.default) throw new TypeError("A page's module must have its component as the default export.");
-  return { page: page.default, signIn: signIn?.default } as Loaded;
+  return { page: page.default, signIn: signIn?.default } as LoadedPage;
 }
 
-/** If the user is signed out while a page is open (`wasOpen`), it stays mounted but hidden, which keeps what was typed. */
-export function pageView({ page, signIn }: Loaded, now: Scope, hasUser: boolean, wasOpen = false): m.Children {
+/**
+ * If the user is signed out while a page is open (`wasOpen`), it stays mounted but hidden, which keeps what was typed.
+ */
+export function pageView({ page, signIn }: LoadedPage, now: Scope, hasUser: boolean, wasOpen = false): m.Children {
   const attrs = { params: now.params, query: now.query, props: now.props };
   if (!signIn) return m(page, attrs);
   return [(hasUser || wasOpen) && m('div', { hidden: !hasUser }, m(page, attrs)), !hasUser && m(signIn, attrs)];

@@ -88,7 +88,9 @@ export class Origins implements RecordObserver {
     return _id === undefined ? outer : (this.#filters.get(_id as object) ?? this.#ofUntracedRecord);
   };
 
-  /** Notes a filter for a value and all within it. For the result of `toJSON`, `within` is that of the stored fields. */
+  /**
+   * Notes a filter for a value and all within it. For the result of `toJSON`, `within` is that of the stored fields.
+   */
   #note(value: unknown, outer: KeyFilter, within?: KeyFilter): void {
     if (Array.isArray(value)) {
       for (const item of value) this.#note(item, outer);

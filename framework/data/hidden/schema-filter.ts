@@ -19,7 +19,9 @@ export function withoutNames(names: () => ReadonlySet<string>): KeyFilter {
   return filter;
 }
 
-/** Leaves out what the schemas hide and lets through what they declare openly. Any other key is left to `undeclared`. */
+/**
+ * Leaves out what the schemas hide and lets through what they declare openly. Any other key is left to `undeclared`.
+ */
 export class SchemaFilter implements KeyFilter {
   /** The objects and Maps that declare the keys of this level. Two models of one collection give two, for example. */
   readonly #containers: Field[];

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import mongoose, { type Document } from 'mongoose';
+import { conflict } from '../../data/errors.ts';
 import { type FieldType, interceptSave, type Writer } from '../../data/mongoose-internals.ts';
 import { hiddenPaths, unaliased } from '../../data/schema-fields.ts';
 import { RequestError } from '../../protocol/errors.ts';
@@ -14,7 +15,7 @@ import { withinScope } from './scope.ts';
 import { shown } from './shown.ts';
 import type { UpdateInput } from './update-input.ts';
 import { checkScalar, objectIn } from './values.ts';
-import { conflict, versioned, versionIn, versionKeysOf } from './versions.ts';
+import { versioned, versionIn, versionKeysOf } from './versions.ts';
 
 /** What the steps before an update's controller leave for it. */
 interface Loading {

@@ -98,7 +98,10 @@ export class Pager {
     };
   }
 
-  /** Finds where a cursor points. Either anchor serves, so one of the two rows may be edited or deleted between the pages. */
+  /**
+   * Finds where a cursor points. Either anchor serves, so one of the two rows may be edited or deleted between the
+   * pages.
+   */
   async #positionOf(cursor: Cursor): Promise<Position> {
     if (!('anchors' in cursor)) {
       // Cursors with values of the client's choosing would find a concealed one by bisection.

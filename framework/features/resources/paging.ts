@@ -65,7 +65,9 @@ function interceptFind(
   });
 }
 
-/** The position of a cached item. Undefined if its sort value is not the stored one, or a cursor needs more than that. */
+/**
+ * The position of a cached item. Undefined if its sort value is not the stored one, or a cursor needs more than that.
+ */
 async function positionOf(model: AnyModel, item: unknown, field: string): Promise<Position | undefined> {
   if (!isRecord(item)) return undefined;
   const keys = field.split('.');

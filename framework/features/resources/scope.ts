@@ -4,13 +4,14 @@ import { decode, encode } from '../../data/embedded/bson/codec.ts';
 import type { Doc, Value } from '../../data/embedded/bson/values.ts';
 import { newScope } from '../../data/embedded/query/scope.ts';
 import { compileUpdate } from '../../data/embedded/query/update.ts';
+import { conflict } from '../../data/errors.ts';
 import type { Update, Writer } from '../../data/mongoose-internals.ts';
 import { RequestError } from '../../protocol/errors.ts';
 import { evaluate } from './evaluate.ts';
 import type { AnyModel, Filter } from './options.ts';
 import { only, topOf } from './paths.ts';
 import { splitSearches } from './search-conditions.ts';
-import { conflict, MAX_ATTEMPTS } from './versions.ts';
+import { MAX_ATTEMPTS } from './versions.ts';
 
 const { BSON, ObjectId } = mongoose.mongo;
 

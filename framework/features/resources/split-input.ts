@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Schema } from '../../router/input.ts';
+import { definitionOf } from './zod-fields.ts';
 
 /** A create's input, taken apart for updates, which send only some of its fields. */
 export interface InputParts {
@@ -13,7 +14,7 @@ export interface InputParts {
 }
 
 export function splitInput(input: Schema): InputParts {
-  const definition = (input as Partial<z.core.$ZodTypes>)._zod?.def;
+  const definition = definitionOf(input);
   const rules = (definition?.checks ?? []).map((check) => z.any().check(check as z.core.$ZodCheck<unknown>));
   if (definition?.type === 'pipe') {
     const first = splitInput(definition.in as Schema);

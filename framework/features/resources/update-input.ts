@@ -33,10 +33,8 @@ export function updateInputOf(options: ResourceOptions<Document>, versionKeys: s
   const early: Schema | undefined = validateSent && {
     '~standard': {
       async validate(data) {
-        const validation = await validateSent(withoutVersion(objectIn(data)));
-        return validation.issues
-          ? validation
-          : { value: { ...(validation.value as Filter), ...versionOf(data as Filter) } };
+        const result = await validateSent(withoutVersion(objectIn(data)));
+        return result.issues ? result : { value: { ...(result.value as Filter), ...versionOf(data as Filter) } };
       },
     },
   };
@@ -73,13 +71,16 @@ function mapValues(fields: Filter, convert: (value: unknown, key: string) => unk
   return Object.fromEntries(Object.entries(fields).map(([key, value]) => [key, convert(value, key)]));
 }
 
-/** Validates the fields that were sent. An emptied field takes the input's default. One that was not sent keeps its value. */
+/**
+ * Validates the fields that were sent. An emptied field takes the input's default. One that was not sent keeps its
+ * value.
+ */
 function sentValidator(optional: Schema, complete: Schema | undefined): (sent: Filter) => Promise<Validation> {
   let required: Promise<string[]> | undefined;
   return async (sent) => {
-    const { result: validation, dropped } = await validateWithBlanks(optional, sent);
-    if (validation.issues) return validation;
-    const value = only((validation.value ?? {}) as Filter, (key) => Object.hasOwn(sent, key));
+    const { result, dropped } = await validateWithBlanks(optional, sent);
+    if (result.issues) return result;
+    const value = only((result.value ?? {}) as Filter, (key) => Object.hasOwn(sent, key));
     if (dropped.size === 0) return { value };
     required ??= requiredBy(complete);
     const issues = (await required).flatMap((field) => dropped.get(field) ?? []);

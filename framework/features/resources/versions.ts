@@ -1,15 +1,14 @@
 /** Raises a record's version with every update. The save checks the version only if it relies on what was loaded. */
 import type { Document, Schema } from 'mongoose';
+import { conflict, noLongerExists } from '../../data/errors.ts';
 import type { Update, Writer } from '../../data/mongoose-internals.ts';
 import { isHidden } from '../../data/schema-fields.ts';
-import { invalidInput, RequestError } from '../../protocol/errors.ts';
+import { invalidInput } from '../../protocol/errors.ts';
 import type { Filter } from './options.ts';
 import { isWithin } from './paths.ts';
 
 /** How often a write is tried while others keep getting in first. Each failure means that one of them succeeded. */
 export const MAX_ATTEMPTS = 50;
-
-export const conflict = (): RequestError => new RequestError('conflict', 'Someone else changed this in the meantime');
 
 export function versionKeyOf(schema: Schema): string | undefined {
   return (schema.get('versionKey') as string | false) || undefined;
@@ -66,7 +65,7 @@ export function versioned(record: Document, edit: Edit): (writer: Writer) => Wri
       }
       if (!edit.revalidate) {
         const result = await writer.updateOne(where, update, options);
-        if (result.matchedCount === 0) throw new RequestError('not_found', 'It no longer exists');
+        if (result.matchedCount === 0) throw noLongerExists();
         return result;
       }
       for (let attempt = 0, version = loaded; attempt < MAX_ATTEMPTS; attempt++) {

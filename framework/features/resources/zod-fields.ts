@@ -5,7 +5,7 @@ import type { Schema } from '../../router/input.ts';
 /** A union that contains itself can double its schemas at each level of a value. Past this, none are looked at. */
 const MAX_SCHEMAS = 100;
 
-const definitionOf = (schema: Schema) => (schema as Partial<z.core.$ZodTypes>)._zod?.def;
+export const definitionOf = (schema: Schema) => (schema as Partial<z.core.$ZodTypes>)._zod?.def;
 
 /** The schemas that a wrapper, a union or a pipe hands its value to. Any other schema gives itself. */
 function unwrapped(schema: Schema): Schema[] {

@@ -26,7 +26,10 @@ export class RenderStorage extends AsyncLocalStorage<Scope | undefined> {
     }
   }
 
-  /** Runs a page's request, and returns its Q promise. The controller runs outside the render, so it cannot hold on to it. */
+  /**
+   * Runs a page's request, and returns its Q promise. The controller runs outside the render, so that a timer which it
+   * starts does not keep the render in memory.
+   */
   request(start: () => Promise<unknown>): Q.Promise<unknown> {
     const reply = this.run(undefined, start);
     return this.#forPages(Q.Promise((resolve, reject) => reply.then(resolve, reject)));

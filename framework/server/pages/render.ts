@@ -1,7 +1,7 @@
 import type { Request } from 'express';
 import m from 'mithril';
 import { HYDRATION_ID, type HydrationData, type Scope, slot } from '../../client/ui/scope.ts';
-import { type Found, loadPage, OUTLET, pageView, queryOf, type Site, titleOf } from '../../client/ui/site.ts';
+import { loadPage, OUTLET, type PageMatch, pageView, queryOf, type Site, titleOf } from '../../client/ui/site.ts';
 import type { Identity, Runtime } from '../../router/caller.ts';
 import { httpCaller } from '../../router/dispatch.ts';
 import { dataBlock } from '../http/data-block.ts';
@@ -13,7 +13,7 @@ import { RenderStorage } from './render-storage.ts';
 export interface Visit {
   request: Request;
   identity: Identity | undefined;
-  found: Found | undefined;
+  found: PageMatch | undefined;
   /** Aborts when the visitor has gone. */
   signal: AbortSignal;
 }

@@ -1,4 +1,7 @@
 import test from 'ava';
+import { doc } from '../../../framework/data/embedded/bson/values.ts';
+import { newScope } from '../../../framework/data/embedded/query/scope.ts';
+import { compileGraphLookup } from '../../../framework/data/embedded/query/stages.ts';
 import { BSON, exact, sharedDatabase } from './support.ts';
 
 const { collection, db } = await sharedDatabase();
@@ -42,11 +45,15 @@ test('$graphLookup ends on a cycle, and at maxDepth', async (t) => {
   t.deepEqual(await found({ restrictSearchWithMatch: { _id: { $ne: 2 } } }), ['3@0']);
 });
 
-test('$graphLookup reads a list with more items than a call has arguments', async (t) => {
-  const things = await collection([{ _id: 1, links: Array.from({ length: 200_000 }, () => 1) }]);
+// The stage is called directly, because the database's thread has a larger stack and would need a far longer list.
+test('$graphLookup reads a list with more items than a call has arguments', (t) => {
+  const linked = doc({ _id: 1, links: Array(200_000).fill(1) });
   const fields = { connectFromField: 'links', connectToField: '_id', as: 'all' };
-  const $graphLookup = { from: things.collectionName, startWith: 1, maxDepth: 0, ...fields };
-  t.deepEqual(await run(things, { $graphLookup }, { $project: { all: '$all._id' } }), [{ _id: 1, all: [1] }]);
+  const stage = compileGraphLookup(doc({ from: 'c', startWith: 1, maxDepth: 0, ...fields }), newScope(), () => [
+    linked,
+  ]);
+  const [result] = stage([doc()]);
+  t.true(result.get('all')[0] === linked);
 });
 
 test('$out replaces a collection whole or not at all, and $merge joins by _id', async (t) => {

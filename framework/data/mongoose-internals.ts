@@ -143,6 +143,10 @@ export function interceptQuery(query: object, wrap: (collection: Collection) => 
   };
 }
 
+/** The driver's collection behind one of Mongoose's. It is null until the connection has opened. */
+export const driverCollectionOf = (collection: Collection): mongo.Collection | null =>
+  (collection as unknown as { collection: mongo.Collection | null }).collection;
+
 /** The name of what a query does, such as `findOne` or `updateMany`. */
 export const operationOf = (query: object): string | undefined => (query as { op?: string }).op;
 
@@ -247,6 +251,7 @@ export function checkMongoose(): void {
     'Model.$init': () => Reflect.get(Probe, '$init'),
     'Model#$save': hasMethod(Model.prototype, '$save'),
     "Model's collection symbol": () => collectionKeyOf(new Probe()),
+    'Collection#collection': () => driverCollectionOf(Probe.collection) === null,
     'Query#mongooseCollection': () => Reflect.get(Probe.find(), 'mongooseCollection'),
     'Query#op': () => operationOf(Probe.findOne()) === 'findOne',
     'ValidationError#addError': hasMethod(Errors.ValidationError.prototype, 'addError'),

@@ -1,3 +1,7 @@
+/**
+ * The one private part of Mithril that Sparkgap uses. Tested with Mithril 2.3. It needs no check: a Mithril without the
+ * lock leaves nothing locked.
+ */
 interface Lockable {
   $$reentrantLock$$?: boolean | null;
 }

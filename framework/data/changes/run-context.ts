@@ -9,8 +9,8 @@ import { AsyncLocalStorage, AsyncResource, executionAsyncId, executionAsyncResou
 import { promiseHooks } from 'node:v8';
 import { isPlainObject } from '../../protocol/inspect.ts';
 import { onceForMongoose } from '../once.ts';
+import { aroundQTasks, aroundQThen } from '../q-internals.ts';
 import type { Cause } from './change.ts';
-import { patchQ } from './q-internals.ts';
 import type { Read } from './tap.ts';
 
 export interface TrackedRun {
@@ -161,22 +161,21 @@ export class RunContext {
   /** Does for Q's promises what `#created` and `#settled` do for native ones. */
   #followQ(): void {
     const owners = new WeakMap<object, TrackedRun | undefined>();
-    patchQ({
-      queueing: (task, enqueue) => {
-        const run = this.current;
-        this.outside(() => enqueue(run ? () => this.#resume(run, task) : task));
-      },
-      chaining: (promise) => {
-        const run = this.current;
-        if (!owners.has(promise)) owners.set(promise, run);
-        if (run?.isOpen && owners.get(promise) !== run && isData(promise.inspect().value))
-          run.usedSharedResult('settled');
-        return (callback) => (value) => {
-          if (run?.isOpen && this.current !== run) run.usedSharedResult('pending');
-          return this.#resume(run, () => callback(value));
-        };
-      },
-      chained: (promise) => owners.set(promise, this.current),
+    aroundQTasks((task, enqueue) => {
+      const run = this.current;
+      this.outside(() => enqueue(run ? () => this.#resume(run, task) : task));
+    });
+    aroundQThen((promise, chain) => {
+      const run = this.current;
+      if (!owners.has(promise)) owners.set(promise, run);
+      if (run?.isOpen && owners.get(promise) !== run && isData(promise.inspect().value))
+        run.usedSharedResult('settled');
+      const next = chain((callback) => (value) => {
+        if (run?.isOpen && this.current !== run) run.usedSharedResult('pending');
+        return this.#resume(run, () => callback(value));
+      });
+      owners.set(next, run);
+      return next;
     });
   }
 }

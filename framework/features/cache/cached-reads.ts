@@ -4,6 +4,7 @@ import mongoose, { type Collection } from 'mongoose';
 import { driverTap } from '../../data/changes/driver-tap.ts';
 import { hidesIds } from '../../data/changes/operations.ts';
 import { runContext } from '../../data/changes/run-context.ts';
+import { driverCollectionOf } from '../../data/mongoose-internals.ts';
 import type { QueryResults } from './query-results.ts';
 
 type Options = Record<string, unknown>;
@@ -43,7 +44,7 @@ export function cachedCollection(
 }
 
 async function read(collection: Collection, call: Call, results: QueryResults, seconds: number): Promise<unknown> {
-  const native = (collection as unknown as { collection: mongoose.mongo.Collection | null }).collection;
+  const native = driverCollectionOf(collection);
   if (!native || !results.isUsable) return fromSource(collection, call);
   const { method, values, options } = call;
   const bson = { ...native.bsonOptions, ...options };

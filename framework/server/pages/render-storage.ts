@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import Q from 'q';
 import type { Scope } from '../../client/ui/scope.ts';
+import { aroundQTasks } from '../../data/q-internals.ts';
 
 type Callback = (value?: unknown) => unknown;
 
@@ -10,10 +11,8 @@ export class RenderStorage extends AsyncLocalStorage<Scope | undefined> {
 
   constructor() {
     super();
-    // Q runs all its tasks from one queue, in the context of whoever first added to it. A callback of `Q.all` in one
-    // render could then see the user of another, so each task is tied to the render that queued it.
-    const { nextTick } = Q;
-    Object.assign(Q, { nextTick: Object.assign((task: Callback) => nextTick(this.#bind(task)), nextTick) });
+    // Otherwise a callback of `Q.all` in one render could see the user of another.
+    aroundQTasks((task, enqueue) => enqueue(this.#bind(task)));
   }
 
   /** On Node 20, following a context slows every promise in the process, so it is on only while a page renders. */

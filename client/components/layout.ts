@@ -1,11 +1,11 @@
 import m from 'mithril';
 import { currentPage, Link, urlOf } from 'sparkgap/ui';
+import { accounts } from '../account-pages.ts';
 import { type MenuEntry, menu } from '../menu.ts';
 import { primus } from '../primus.ts';
 import { settings } from '../settings.ts';
 import { dismiss, notify, store } from '../store.ts';
 import { LANGUAGES, t, texts } from '../texts.ts';
-import { Account } from './account.ts';
 
 /** Around every page. It stays mounted, so whatever runs in it goes on from page to page. */
 export const Layout: m.Component = {
@@ -14,7 +14,7 @@ export const Layout: m.Component = {
     m('header.top', [
       m(Link, { href: '/', class: 'brand' }, settings().title),
       m('nav.menu', { 'aria-label': t('layout.menu') }, menu.map(menuLink)),
-      m(Account),
+      m(accounts.Menu),
     ]),
     m('main', notice(), children),
     m('footer.bottom', [
@@ -33,7 +33,7 @@ function menuLink({ href, label }: MenuEntry): m.Children {
 
 function languages(): m.Children {
   const onchange = ({ target }: Event): Promise<void> =>
-    texts.setLocale((target as HTMLSelectElement).value).catch(() => notify(t('problems.failedText')));
+    accounts.setLocale((target as HTMLSelectElement).value).catch(() => notify(t('problems.failedText')));
   return m(
     'select',
     { 'aria-label': t('layout.language'), onchange },

@@ -5,7 +5,7 @@ import { t } from '../texts.ts';
 import { avatar } from './avatar.ts';
 import { loading } from './states.ts';
 
-export const WhoIsOnline = cell(primus, {
+const People = cell(primus, {
   route: '/online/list',
   loading,
   success: ({ count, users }) => [
@@ -21,3 +21,7 @@ export const WhoIsOnline = cell(primus, {
     ]),
   ],
 });
+
+export const WhoIsOnline: m.Component = {
+  view: () => m('section.card.who', m('h2', t('online.title')), m(People), m('p.hint', t('online.hint'))),
+};

@@ -20,7 +20,7 @@ export default {
           !primus.user && m(Link, { href: '/signup', class: 'button' }, t('account.create')),
         ]),
       ]),
-      m('section.card.who', m('h2', t('online.title')), m(WhoIsOnline), m('p.hint', t('online.hint'))),
+      m(WhoIsOnline),
     ]),
     m(
       'ul.features',

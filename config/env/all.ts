@@ -4,4 +4,6 @@ import type { Config } from 'sparkgap';
 export default {
   // Only this section reaches the browser.
   public: { title: 'Sparkgap' },
+  // These come before the files of public/styles/, which can override them.
+  assets: { styles: ['sparkgap/accounts.css'] },
 } satisfies Config;

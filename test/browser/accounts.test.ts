@@ -1,3 +1,4 @@
+import { COOKIE_PATH } from '../../framework/protocol/messages.ts';
 import { startMailbox } from '../features/accounts/mailbox.ts';
 import { builtApp } from '../support/built-app.ts';
 import { openPage } from '../support/chromium.ts';
@@ -33,7 +34,14 @@ test('a cookie that scripts cannot read signs in reloads and tabs, and mailed li
 
   await open('/', tab);
   await open('/signup');
+  // The reply to the sign-up waits for the cookie. A user who moves on meanwhile must not be taken to the start page.
+  const moveOn = (route) =>
+    link('Articles')
+      .dispatchEvent('click')
+      .then(() => route.continue());
+  await page.route(`**${COOKIE_PATH}`, moveOn, { times: 1 });
   await submit('Sign up', { Username: 'author', Email: 'author@example.com', Password: 'long enough' });
+  await page.getByText('No articles yet').waitFor();
   await button('author', tab).waitFor();
   const [cookie] = await page.context().cookies();
   t.like(cookie, { httpOnly: true, sameSite: 'Lax' });

@@ -15,6 +15,9 @@ const EXTENSION = extname(import.meta.url);
 const BROWSER_ENTRIES = new Map([
   ['sparkgap/client', join(FRAMEWORK, 'client', `index${EXTENSION}`)],
   ['sparkgap/ui', join(FRAMEWORK, 'client', 'ui', `index${EXTENSION}`)],
+  ['sparkgap/accounts/pages', join(FRAMEWORK, 'client', 'accounts', `index${EXTENSION}`)],
+  ['sparkgap/accounts/en', join(FRAMEWORK, 'client', 'accounts', `en${EXTENSION}`)],
+  ['sparkgap/accounts/de', join(FRAMEWORK, 'client', 'accounts', `de${EXTENSION}`)],
 ]);
 const BROWSER_FOLDERS = ['client', 'protocol'].map((name) => join(FRAMEWORK, name));
 const NODE_PRIMUS = join(FRAMEWORK, 'client', `primus${EXTENSION}`);

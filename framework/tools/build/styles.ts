@@ -8,6 +8,7 @@ import type { Tag } from '../../server/http/manifest.ts';
 import { bundleInOrder } from './bundle-in-order.ts';
 import { isFile, pathFrom } from './files.ts';
 import { type BuildContext, emit, emitMapped } from './output.ts';
+import { styleFile } from './package-styles.ts';
 import { correctStyleMap, type Rewritten, rewrite } from './style-map.ts';
 
 /** The first browsers that run the scripts, which are ES2022. Newer CSS, such as nesting, is rewritten for them. */
@@ -35,7 +36,7 @@ export async function buildStyles(context: BuildContext, list: string[]): Promis
 
 async function stylesheet(context: BuildContext, name: string, sources: string[]): Promise<string> {
   const { root, files, minify } = context;
-  const missing = sources.find((source) => !isFile(resolve(root, source)));
+  const missing = sources.find((source) => !isFile(styleFile(root, resolve(root, source))));
   if (missing) {
     throw new SetupError(`"assets.styles" lists ${missing}, which is not a file. Give its path from the app's folder.`);
   }
@@ -86,7 +87,7 @@ function explain(root: string, error: unknown): string {
  * is right on any CDN and under any prefix.
  */
 function withCopiedFiles({ root, files }: BuildContext, path: string): Rewritten {
-  const text = readTextFile(path);
+  const text = readTextFile(styleFile(root, path));
   const copies = new Map<string, string>();
   const copy = (url: string): void => {
     if (/^([a-z][\w+.-]*:|\/\/|#|$)/i.test(url)) return;
@@ -119,7 +120,7 @@ function locate(root: string, url: string, from: string): string {
   if (isRemote(url)) throw new Error(`${refers}. List another site's stylesheet under "assets.styles" instead.`);
   const path = decodeURIComponent(url.replace(/[?#].*/, '').replace(/%(?![\da-f]{2})/gi, '%25'));
   const places = path.startsWith('/') ? [join(root, 'public')] : [dirname(from), join(root, 'node_modules')];
-  const found = places.map((place) => join(place, path)).find(isFile);
+  const found = places.map((place) => join(place, path)).find((each) => isFile(styleFile(root, each)));
   if (!found) throw new Error(`${refers}, which is not a file.`);
   return found;
 }

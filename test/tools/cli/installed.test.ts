@@ -1,4 +1,4 @@
-import { mkdir, readdir, rename, rm, symlink } from 'node:fs/promises';
+import { cp, mkdir, readdir, rename, rm, symlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import test from 'ava';
 import { testEnvironment } from 'sparkgap/testing';
@@ -23,6 +23,10 @@ test('compiled to lib/ and placed in node_modules, the framework runs an app and
     join(home, 'lib'),
   ];
   t.is(await launch(t, tsc, CHECKOUT).closed, 0);
+  await cp(join(CHECKOUT, 'framework'), join(home, 'lib'), {
+    recursive: true,
+    filter: (path) => !path.endsWith('.ts'),
+  });
   for (const name of ['bin', 'package.json']) await rename(join(root, name), join(home, name));
   await rm(join(root, 'framework'));
   await app.save('package.json', '{ "type": "module" }');

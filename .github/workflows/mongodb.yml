@@ -29,6 +29,9 @@ jobs:
       TEST_MONGO_URL: mongodb://127.0.0.1:27017
     steps:
       - uses: actions/checkout@v4
+        with:
+          # One test takes a project from the last release's commit.
+          fetch-depth: 0
       - uses: actions/setup-node@v4
         with:
           node-version: 20

@@ -25,7 +25,7 @@ export default class AppGenerator extends Generator<Record<string, unknown>, Bas
     this.option('name', { type: String, description: "The package's name. The folder's unless given" });
     this.option('title', { type: String, description: 'What the pages call the app' });
     this.option('from', { type: String, description: 'Where to get Sparkgap: a tarball, folder, git URL or version' });
-    this.option('sample', { type: Boolean, description: '--no-sample leaves the articles out' });
+    this.option('sample', { type: Boolean, description: '--no-sample leaves the sample out' });
     this.option('install', { type: Boolean, description: '--no-install only writes the files' });
   }
 

@@ -1,6 +1,6 @@
 import mongoose from 'mongoose';
+import { Refusal } from '../refusal.ts';
 import { type Name, nameOf } from './names.ts';
-import { Refusal } from './refusal.ts';
 
 const TYPES = ['string', 'text', 'number', 'boolean', 'date', 'ref'] as const;
 
@@ -15,8 +15,8 @@ export interface Field {
 
 const DEFAULT_FIELDS = ['title:string!', 'content:text'];
 
-/** Names that would compile or run wrongly as fields, by who has them. */
-const TAKEN: Record<string, string> = {
+/** Names that would compile or run wrongly as fields. Each key is the reason that the refusal gives. */
+const RESERVED: Record<string, string> = {
   'every module has it already': 'id user created',
   "the client's models use it":
     'bind dirty isDirty fill receive reset out on off once emit textOf saved expected accept restore ' +
@@ -54,7 +54,7 @@ function parseField(text: string, module: Name): Field {
     throw new Refusal(`"${text}" has a part too many. Write name:type or name:ref:Model, with "!" last if required.`);
   }
   const reason =
-    Object.keys(TAKEN).find((each) => TAKEN[each]?.split(' ').includes(name)) ??
+    Object.keys(RESERVED).find((each) => RESERVED[each]?.split(' ').includes(name)) ??
     (name in mongoose.Model.prototype ? 'Mongoose uses it' : undefined);
   if (reason) throw new Refusal(`The field name "${name}" is reserved: ${reason}. Try "${module.camel}${pascal}".`);
   return { name, label, type, required, model };

@@ -1,14 +1,15 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { tidy } from '../arguments.ts';
+import { read, writeAll } from '../files.ts';
+import { format } from '../format.ts';
+import { Refusal } from '../refusal.ts';
+import { missingComponents } from './components.ts';
 import { type Field, parseFields } from './fields.ts';
-import { format } from './format.ts';
 import { links, sectionFor } from './links.ts';
 import { formsOf, nameOf } from './names.ts';
-import { read, requireFree, type Target, targetOf } from './project.ts';
-import { Refusal } from './refusal.ts';
+import { requireFree, type Target, targetOf } from './project.ts';
 import { type Module, render } from './render.ts';
-import { writeAll } from './write.ts';
 
 export interface ModuleRequest {
   name: string;
@@ -31,10 +32,10 @@ export interface ModuleRequest {
  * ```
  */
 export function generateModule(root: string, request: ModuleRequest): string {
-  const module = describe(root, tidied(request));
+  const module = resolveModule(root, tidied(request));
   const own = render(module);
   // The links come last, so that a running server never meets one to a file that is not there yet.
-  const drafts = new Map([...own, ...(module.pages ? links(root, module) : [])]);
+  const drafts = new Map([...missingComponents(root, own), ...own, ...(module.pages ? links(root, module) : [])]);
   const formatted = format(root, drafts);
   const files = [...(formatted ?? drafts)].map(([path, text]) => {
     const before = read(root, path);
@@ -63,7 +64,10 @@ function tidied({ name = '', fields = [], plural, ...flags }: ModuleRequest): Mo
   return { ...flags, name: tidy(name), fields: fields.map(tidy).filter(Boolean), plural: plural && tidy(plural) };
 }
 
-function describe(root: string, { name, fields = [], plural, resource = false, pages = true }: ModuleRequest): Module {
+function resolveModule(
+  root: string,
+  { name, fields = [], plural, resource = false, pages = true }: ModuleRequest,
+): Module {
   if (!existsSync(join(root, 'app/routes'))) {
     throw new Refusal(`${root} has no "app/routes". Generate a module in the folder of an app.`);
   }

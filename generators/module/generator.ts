@@ -8,15 +8,15 @@ type Options = BaseOptions & Pick<ModuleRequest, 'resource' | 'pages' | 'plural'
 
 /** `yo app:module task title:string! done:boolean`. It asks only when it is given no name. */
 export default class ModuleGenerator extends Generator<Record<string, unknown>, Options> {
-  readonly #taken: string[];
+  /** Words that yo took for the value of a flag. `--resource task` would otherwise lose the module's name. */
+  readonly #flagValues: string[];
   #words: string[] = [];
 
   constructor(givenArgs: string[], givenOptions: Options) {
     const [args, options] = tidyForYo(givenArgs, givenOptions);
     const flags: unknown[] = [options.resource, options.force, options.pages];
     super(args, options, { customInstallTask: true });
-    // yo takes the word after a flag for its value, so `--resource task` would lose the name. It gets its place back.
-    this.#taken = flags.filter((value) => typeof value === 'string').filter(Boolean);
+    this.#flagValues = flags.filter((value) => typeof value === 'string').filter(Boolean);
     this.desc('Writes a module: a model, its routes, live pages and a test');
     this.argument('name', { type: String, required: false, description: 'Such as task or blog-post' });
     this.argument('fields', { type: Array, required: false, description: 'Such as title:string! owner:ref:User' });
@@ -27,9 +27,10 @@ export default class ModuleGenerator extends Generator<Record<string, unknown>, 
   }
 
   async prompting(): Promise<void> {
-    this.#words = [...this.args.map(String), ...this.#taken];
+    this.#words = [...this.args.map(String), ...this.#flagValues];
+    // The words that yo took go back to where they were typed.
     const typed = process.argv.map(tidy);
-    if (this.#taken.length > 0) this.#words.sort((a, b) => typed.indexOf(a) - typed.indexOf(b));
+    if (this.#flagValues.length > 0) this.#words.sort((a, b) => typed.indexOf(a) - typed.indexOf(b));
     if (this.#words.length > 0 || !process.stdin.isTTY) return;
     const { name, fields } = await this.prompt<{ name: string; fields: string }>([
       { type: 'input', name: 'name', message: 'What is one record called?' },

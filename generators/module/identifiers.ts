@@ -7,7 +7,7 @@ const KEYWORDS =
   'public return static super switch this throw true try typeof var void while with yield';
 
 /** A record is kept on `spark.request`, which has these already. */
-const ON_REQUEST =
+const REQUEST_MEMBERS =
   'aborted client closed complete compose connection destroy destroyed drop emit every filter find forward headers ' +
   'map method on pause pipe push query rawBody read readable reduce resume signal socket some statusCode ' +
   'statusMessage take trailers url user wrap';
@@ -24,7 +24,7 @@ function usedIn(template: string): string[] {
  */
 export function identifiers(one: Name, many: Name, templates: readonly string[]): Record<string, string> {
   const globals: string[] = runInNewContext('[globalThis, Object.prototype].flatMap(Object.getOwnPropertyNames)');
-  const taken = new Set([...`${KEYWORDS} ${ON_REQUEST}`.split(' '), ...globals, ...templates.flatMap(usedIn)]);
+  const taken = new Set([...`${KEYWORDS} ${REQUEST_MEMBERS}`.split(' '), ...globals, ...templates.flatMap(usedIn)]);
   function free(wanted: string, suffix: string): string {
     if (taken.has(wanted)) return free(wanted + suffix, suffix);
     taken.add(wanted);

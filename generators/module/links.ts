@@ -1,5 +1,5 @@
-import { read } from './project.ts';
-import { Refusal } from './refusal.ts';
+import { read } from '../files.ts';
+import { Refusal } from '../refusal.ts';
 import type { Module } from './render.ts';
 
 const MODULES = 'client/modules.ts';
@@ -7,7 +7,7 @@ const LOCALE = 'client/locales/en.ts';
 
 /** The name for a module's texts, which must differ from the app's own sections: `sectionFor(root, 'states')`. */
 export function sectionFor(root: string, name: string): string {
-  return new RegExp(`export const ${name}\\b`).test(read(root, LOCALE) ?? '') ? `${name}Module` : name;
+  return new RegExp(`export (const|\\{) ${name}\\b(?! as)`).test(read(root, LOCALE) ?? '') ? `${name}Module` : name;
 }
 
 /** The shared files that lack the module's line, with it added: `links(root, module).get('client/modules.ts')`. */

@@ -1,5 +1,5 @@
 import pluralize from 'pluralize';
-import { Refusal } from './refusal.ts';
+import { Refusal } from '../refusal.ts';
 
 /** One name in each of its spellings. */
 export interface Name {

@@ -1,7 +1,8 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { read } from '../files.ts';
+import { Refusal } from '../refusal.ts';
 import { formsOf, type Name } from './names.ts';
-import { Refusal } from './refusal.ts';
 
 /** What a `ref` points to. */
 export interface Target {
@@ -20,11 +21,6 @@ const BUILT_IN = [
   ...['account', 'auth', 'oauth', 'providers', 'user', 'users'],
   ...['forgot-password', 'reset-password', 'signin', 'signup', 'verify-email'],
 ];
-
-/** A file's text, or undefined where there is none: `read(root, 'client/site.ts')`. */
-export function read(root: string, path: string): string | undefined {
-  return existsSync(join(root, path)) ? readFileSync(join(root, path), 'utf8') : undefined;
-}
 
 /** The app is read as text, not run, so that generating needs no database and works while a file is half written. */
 function sources(root: string, folder: string): { path: string; text: string }[] {
@@ -76,6 +72,7 @@ export function targetOf(root: string, given: string): Target {
     paged || routes.some((each) => each.includes(`.addRoute('${prefix}/list'`)) ? `${prefix}/list` : undefined;
   if (model === 'User') return { model, shown: 'displayName', list, paged };
   // A model with no list may be private, so a reference to it gives away nothing but the id.
+  // The generator writes `trim: true` for a `string` field and not for a `text`, so that marks a short one.
   const texts = [...text.matchAll(/^ {2}(\w+): \{\s*type: String\b([^}]*)\}/gm)];
   const names = texts.filter(([, , rest = '']) => /trim: true/.test(rest) && !/select: false/.test(rest));
   return { model, shown: (list && names[0]?.[1]) || '_id', list, paged };

@@ -66,7 +66,7 @@ export function render(module: Module): Map<string, string> {
   const limited = fields.filter(({ type }) => LENGTHS[type]);
   const lengths = (which: 'max' | 'listed', more: string[] = []): string =>
     `{ ${[...limited.map(({ name, type }) => `${name}: ${LENGTHS[type]?.[which]}`), ...more].join(', ')} }`;
-  // What a reference shows may have been stored before its own module had a limit.
+  // A list also shortens the text that a reference shows, which may have been stored before its model had a limit.
   const referred = fields.flatMap(({ name, target }) =>
     target && target.shown !== '_id' && target.model !== 'User' ? `'${name}.${target.shown}': 200` : [],
   );

@@ -48,6 +48,16 @@ test('without the sample, no code names an article', (t) => {
   }
 });
 
+test('without the sample, a project has at most 600 lines of TypeScript to call its own', async (t) => {
+  const root = await createProject(await tempFolder(t), { ...plain, sample: false });
+  const paths = (await readdir(root, { recursive: true })).filter((path) => /^(app|client|config)\b.*\.ts$/.test(path));
+  let lines = 0;
+  for (const path of paths) lines += (await readFile(join(root, path), 'utf8')).split('\n').length - 1;
+  t.log(`${lines} lines in ${paths.length} files`);
+  t.true(paths.length > 0 && lines <= 600);
+  t.truthy((await manifestIn(root)).dependencies.zod);
+});
+
 test('a title stays text', async (t) => {
   const title = `It's "$&" \\ 'n' more`;
   const root = await createProject(await tempFolder(t), { ...plain, title });

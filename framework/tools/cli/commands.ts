@@ -11,7 +11,7 @@ export const COMMANDS: readonly Command[] = [
         value: 'SPEC',
         help: 'Where to get Sparkgap: a tarball, folder, git URL or version. This copy unless given',
       },
-      'no-sample': { help: 'Leave the articles out' },
+      'no-sample': { help: 'Leave out the articles and the list of who is online' },
       'no-install': { help: 'Only write the files' },
     },
     summary: 'Write a new project, and install its dependencies',
@@ -49,6 +49,11 @@ export const COMMANDS: readonly Command[] = [
     },
     summary: 'Write a model, its routes, live pages and a test. Types: string, text, number, boolean, date, ref:Model',
     load: () => import('./commands/generate-module.ts'),
+  },
+  {
+    name: 'eject accounts',
+    summary: "Copy the account routes, pages and mail templates into the app, in place of Sparkgap's",
+    load: () => import('./commands/eject.ts'),
   },
   {
     name: 'routes',

@@ -15,8 +15,8 @@ export interface Answers {
   sample: boolean;
 }
 
-/** What a folder may hold and still count as empty. yo writes the last. */
-const HARMLESS = ['.git', '.DS_Store', '.yo-rc.json'];
+/** What a folder may hold and still count as empty. yo writes .yo-rc.json before it runs a generator. */
+const IGNORED_FILES = ['.git', '.DS_Store', '.yo-rc.json'];
 const MAX_TITLE = 50;
 
 /** Writes a new project, or nothing, and returns its folder. Paths count from `cwd`. */
@@ -44,7 +44,7 @@ function requireEmpty(root: string): void {
   let found: string | undefined;
   try {
     if (!statSync(root, { throwIfNoEntry: false })) return;
-    found = readdirSync(root).find((name) => !HARMLESS.includes(name));
+    found = readdirSync(root).find((name) => !IGNORED_FILES.includes(name));
   } catch (cause) {
     throw new SetupError(`Cannot use ${root} as a folder: ${(cause as Error).message}`, { cause });
   }

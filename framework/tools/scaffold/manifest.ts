@@ -18,7 +18,7 @@ export interface Manifest {
   allowScripts?: Record<string, boolean>;
 }
 
-/** What a project runs, and so no import names. */
+/** The tools that a project runs. None of its files imports them, so they must be listed. */
 const TOOLS = ['@biomejs/biome', '@types/node', 'ava', 'generator-app', 'typescript', 'yeoman-generator', 'yo'];
 const FRAMEWORK_SCRIPTS = ['bench', 'bench:database', 'soak', 'fuzz', 'prepare'];
 const AVA = {
@@ -40,8 +40,8 @@ export function projectManifest(own: Manifest, template: Template, name: string,
   const ranges: Table = { ...own.devDependencies, ...own.dependencies, ...own.peerDependencies, sparkgap };
   // Generated modules import zod, even where no file of the template does.
   const needed = new Set(['sparkgap', 'zod', ...Object.keys(own.peerDependencies ?? {})]);
-  // ava loads tsx by its name, from the project's folder.
-  const forDevelopment = new Set([...TOOLS, 'tsx']);
+  // ava loads tsx by its name, from the project's folder. Sparkgap's own declarations refer to passport-jwt's types.
+  const forDevelopment = new Set([...TOOLS, 'tsx', '@types/passport-jwt']);
   for (const [path, content] of template) {
     for (const specifier of isScript(path) ? importsOf(String(content)) : []) {
       if (specifier.startsWith('.') || isBuiltin(specifier)) continue;

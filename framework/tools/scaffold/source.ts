@@ -17,8 +17,8 @@ export interface Source {
 }
 
 /**
- * A package on this machine is copied into the project. Its path would not last, in npx's cache least of all, nor
- * exist on another machine; and a linked folder would bring a second Mongoose and Mithril.
+ * A package on this machine is copied into the project, to this path. Its own path would not exist on another machine,
+ * and npx's cache does not last. A linked folder would also bring a second Mongoose and Mithril.
  */
 export const VENDORED = 'vendor/sparkgap.tgz';
 
@@ -53,7 +53,7 @@ export async function ownSource(home: string, version: string): Promise<Source> 
     const asked = readJson<Manifest>(join(modules, '..', 'package.json'))?.dependencies?.sparkgap ?? '';
     const lock = readJson<{ packages?: Record<string, { resolved?: string }> }>(join(modules, '.package-lock.json'));
     const resolved = lock?.packages?.['node_modules/sparkgap']?.resolved ?? '';
-    // This ends in the commit, so the framework matches the template even if the branch has moved on.
+    // A resolved git URL ends in its commit, so the framework matches the template even if the branch has moved on.
     if (resolved.startsWith('git')) return { spec: resolved };
     if (/^https?:/.test(asked)) return { spec: asked };
     if (/^[~^]?\d+\.\d+\.\d+[\w.+-]*$/.test(asked) && !resolved.startsWith('file:')) return { spec: `^${version}` };

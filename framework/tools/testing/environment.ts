@@ -21,8 +21,8 @@ export interface TestEnvironment {
  */
 export async function testEnvironment(): Promise<TestEnvironment> {
   const dataDir = await mkdtemp(join(tmpdir(), 'sparkgap-'));
-  const outside = process.env.TEST_MONGO_URL;
-  const mongoUrl = outside ? withDatabase(outside, `sparkgap_test_${randomBytes(6).toString('hex')}`) : '';
+  const serverUrl = process.env.TEST_MONGO_URL;
+  const mongoUrl = serverUrl ? withDatabase(serverUrl, `sparkgap_test_${randomBytes(6).toString('hex')}`) : '';
   return {
     // A busy test machine must not look like an overloaded server.
     env: {

@@ -1,15 +1,15 @@
-const PATIENCE = 10_000;
+const DEFAULT_TIMEOUT = 10_000;
 
 /** Values in the order they came, so that a test can wait for the next without missing one. */
 export class Inbox<Value> {
   readonly #values: Value[] = [];
   readonly #waiting: ((value: Value) => void)[] = [];
-  readonly #what: string;
+  readonly #description: string;
   readonly #settle: () => PromiseLike<unknown>;
 
   /** `settle` resolves once whatever was on its way has arrived. */
-  constructor(what: string, settle: () => PromiseLike<unknown> = () => Promise.resolve()) {
-    this.#what = what;
+  constructor(description: string, settle: () => PromiseLike<unknown> = () => Promise.resolve()) {
+    this.#description = description;
     this.#settle = settle;
   }
 
@@ -20,9 +20,9 @@ export class Inbox<Value> {
   };
 
   /** The oldest value not yet taken. Rejects if none comes in time. */
-  next(timeout = PATIENCE): Promise<Value> {
+  next(timeout = DEFAULT_TIMEOUT): Promise<Value> {
     if (this.#values.length > 0) return Promise.resolve(this.#values.shift() as Value);
-    const late = new Error(`No ${this.#what} came in ${timeout} ms`);
+    const late = new Error(`No ${this.#description} came in ${timeout} ms`);
     return new Promise((resolve, reject) => {
       const timer = setTimeout(() => {
         this.#waiting.splice(this.#waiting.indexOf(waiter), 1);
@@ -43,7 +43,7 @@ export class Inbox<Value> {
   }
 
   /** Skips values until one passes the test. */
-  async until(test: (value: Value) => unknown, timeout = PATIENCE): Promise<Value> {
+  async until(test: (value: Value) => unknown, timeout = DEFAULT_TIMEOUT): Promise<Value> {
     for (;;) {
       const value = await this.next(timeout);
       if (test(value)) return value;
@@ -53,6 +53,7 @@ export class Inbox<Value> {
   /** Rejects if a value has come, or was on its way, and has not been taken. */
   async none(): Promise<void> {
     await this.#settle();
-    if (this.#values.length > 0) throw new Error(`Expected no ${this.#what}, but got ${JSON.stringify(this.#values)}`);
+    if (this.#values.length > 0)
+      throw new Error(`Expected no ${this.#description}, but got ${JSON.stringify(this.#values)}`);
   }
 }

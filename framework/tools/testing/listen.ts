@@ -15,7 +15,7 @@ interface Listenable {
   on<Name extends keyof ClientEvents>(name: Name, listener: (value: ClientEvents[Name]) => void): unknown;
 }
 
-/** A socket keeps order, so whatever the server had sent arrives before its refusal of a malformed path. */
+/** Sends a path that the server must refuse. A socket keeps order, so all that was sent earlier arrives before that. */
 function roundTrip(client: object): PromiseLike<unknown> {
   return (client as Client<AnyRoute>).request('%').catch(() => undefined);
 }
@@ -65,15 +65,16 @@ export function watching<Routes extends RouteType, const At extends ReadPath<Rou
   data?: WatchInput<At, Routes>,
   options?: WatchOptions,
 ): Watching<Reply<At, Routes>> {
-  // A patch waits for a run of the route. A new watch of the same thing is answered only after any run that is due.
+  // After a write, a new value comes only once the route has run again. A second watch of the same route and data is
+  // answered after any such run, so its first value shows that nothing more is on its way.
   const settle = (): Promise<unknown> =>
     new Promise<void>((resolve) => {
       const done = (): void => resolve(stopProbe());
-      const stopProbe = loose.watch(route, data, done, { ...options, onError: done });
+      const stopProbe = untyped.watch(route, data, done, { ...options, onError: done });
     }).then(() => roundTrip(client));
-  const loose = client as unknown as Client<AnyRoute>;
+  const untyped = client as unknown as Client<AnyRoute>;
   const values = new Inbox<Reply<At, Routes>>(`value of ${route}`, settle);
   const errors = new Inbox<RequestError>(`error of ${route}`, settle);
-  const stop = loose.watch(route, data, values.put as (value: unknown) => void, { ...options, onError: errors.put });
+  const stop = untyped.watch(route, data, values.put as (value: unknown) => void, { ...options, onError: errors.put });
   return Object.assign(values, { errors, stop });
 }

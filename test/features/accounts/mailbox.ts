@@ -7,8 +7,10 @@ import { Inbox } from 'sparkgap/testing';
 function part(raw, type) {
   const [, head = '', body = ''] =
     new RegExp(`(Content-Type: ${type}.*?)\r\n\r\n(.*?)(\r\n----|$)`, 's').exec(raw) ?? [];
-  if (/base64/.test(head)) return Buffer.from(body, 'base64').toString();
-  if (!/quoted-printable/.test(head)) return body;
+  // In a message of one part, the encoding may be named ahead of the type.
+  const headers = head + raw.split('\r\n\r\n')[0];
+  if (/Encoding: base64/.test(headers)) return Buffer.from(body, 'base64').toString();
+  if (!/quoted-printable/.test(headers)) return body;
   return decodeURIComponent(body.replaceAll('=\r\n', '').replaceAll('%', '%25').replaceAll('=', '%'));
 }
 

@@ -21,7 +21,7 @@ export function format(root: string, files: ReadonlyMap<string, string>): Map<st
   const biome = findBiome(root);
   const config = ['biome.json', 'biome.jsonc'].map((name) => join(root, name)).find(existsSync);
   if (!biome || !config) return undefined;
-  const folder = mkdtempSync(join(tmpdir(), 'sparkgap-module-'));
+  const folder = mkdtempSync(join(tmpdir(), 'sparkgap-format-'));
   try {
     for (const [path, text] of files) {
       mkdirSync(dirname(join(folder, path)), { recursive: true });
@@ -32,7 +32,9 @@ export function format(root: string, files: ReadonlyMap<string, string>): Map<st
     const { status, stdout, stderr } = spawnSync(process.execPath, args, { cwd: folder, encoding: 'utf8' });
     if (status !== 0) {
       const [cause] = `${stdout}\n${stderr}`.replaceAll(`${folder}/`, '').trim().split('\n');
-      throw new Refusal(`Biome could not format the module. Put right what "npm run lint" reports. It said: ${cause}`);
+      throw new Refusal(
+        `Biome could not format the new files. Put right what "npm run lint" reports. It said: ${cause}`,
+      );
     }
     return new Map([...files.keys()].map((path) => [path, readFileSync(join(folder, path), 'utf8')]));
   } finally {

@@ -1,7 +1,11 @@
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { read } from './project.ts';
 import { Refusal } from './refusal.ts';
+
+/** A file's text, or undefined where there is none: `read(root, 'client/site.ts')`. */
+export function read(root: string, path: string): string | undefined {
+  return existsSync(join(root, path)) ? readFileSync(join(root, path), 'utf8') : undefined;
+}
 
 /** Writes every file, in order, or after a failure puts back what was there: `writeAll(root, files)`. */
 export function writeAll(root: string, files: ReadonlyMap<string, string>): void {

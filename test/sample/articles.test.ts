@@ -1,3 +1,4 @@
+// What test/app/articles.test.ts leaves out. That file is the module generator's output, and goes into new projects.
 import test from 'ava';
 import { model, Schema, Types } from 'mongoose';
 import { excerpts } from 'sparkgap';
@@ -10,18 +11,6 @@ const [author, other] = await Promise.all([app.signedIn(), app.signedIn()]);
 const reader = app.connect();
 test.after.always(() => app.close());
 
-test.serial('an author creates, edits and deletes an article that anyone can read', async (t) => {
-  const article = await author.request('/article/create', { title: '  Hello ', content: 'Text' });
-  t.like(article, { title: 'Hello', content: 'Text' });
-  t.deepEqual(article.user, { _id: author.user._id, displayName: author.user.displayName });
-  t.deepEqual(await reader.request(`/article/${article._id}`), article);
-  t.deepEqual(await reader.request('/article/list'), [article]);
-  await author.request(`/article/update/${article._id}`, { title: 'Changed' });
-  t.deepEqual(await reader.request(`/article/${article._id}`), { ...article, title: 'Changed' });
-  await author.request(`/article/delete/${article._id}`);
-  t.deepEqual(await reader.request('/article/list'), []);
-});
-
 test.serial('the list has the newest 30', async (t) => {
   const titles = Array.from({ length: 32 }, (_, index) => `Number ${index}`);
   await Promise.all(titles.map((title) => author.request('/article/create', { title })));
@@ -29,16 +18,6 @@ test.serial('the list has the newest 30', async (t) => {
     (await reader.request('/article/list')).map(({ title }) => title),
     titles.slice(2).reverse(),
   );
-});
-
-test('only a signed-in user creates, and only the author edits or deletes', async (t) => {
-  const article = await author.request('/article/create', { title: 'Mine' });
-  t.is((await refusal(reader.request('/article/create', { title: 'No' }))).status, 401);
-  for (const action of ['update', 'delete']) {
-    t.is((await refusal(reader.request(`/article/${action}/${article._id}`, { title: 'No' }))).status, 401);
-    t.is((await refusal(other.request(`/article/${action}/${article._id}`, { title: 'No' }))).status, 403);
-  }
-  t.deepEqual(await reader.request(`/article/${article._id}`), article);
 });
 
 test('a malformed id is a 400, and an unknown one a 404', async (t) => {
@@ -57,16 +36,18 @@ test('a client cannot set the author, the id or the date', async (t) => {
   t.deepEqual(await author.request(`/article/update/${article._id}`, forged), article);
 });
 
-test('a blank title, or a query operator as a value, is a 400 that names the field', async (t) => {
-  const { _id } = await author.request('/article/create', { title: 'Fine' });
-  for (const path of ['/article/create', `/article/update/${_id}`]) {
+test('a title is trimmed, an edit keeps what it leaves out, and a bad title is refused in words for the user', async (t) => {
+  const article = await author.request('/article/create', { title: '  Hello ', content: 'Text' });
+  t.like(article, { title: 'Hello', content: 'Text' });
+  await author.request(`/article/update/${article._id}`, { title: 'Changed' });
+  t.deepEqual(await reader.request(`/article/${article._id}`), { ...article, title: 'Changed' });
+  for (const path of ['/article/create', `/article/update/${article._id}`]) {
     for (const title of ['  ', null, { $gt: '' }, ['a']]) {
       t.like(await refusal(author.request(path, { title })), {
         status: 400,
         fields: { title: 'Title cannot be blank' },
       });
     }
-    t.truthy((await refusal(author.request(path, { title: 'Fine', content: { $ne: 1 } }))).fields.content);
   }
 });
 

@@ -1,6 +1,11 @@
 import test from 'ava';
 import jwt from 'jsonwebtoken';
+import { model, Schema } from 'mongoose';
+import { Strategy } from 'passport-jwt';
+import { SetupError } from 'sparkgap';
+import { accountRoutes } from 'sparkgap/accounts';
 import { events, startApp } from 'sparkgap/testing';
+import { z } from 'zod';
 import { User } from '../../../app/models/user.model.ts';
 import { ManualClock } from '../../support/clock.ts';
 import { plain } from '../../support/plain.ts';
@@ -106,6 +111,50 @@ test('a forged, unsigned, expired or orphaned token is refused everywhere', asyn
 
 test('a route that changes the user must say so', async (t) => {
   t.regex((await refusal(app.connect().request('/undeclared'))).message, /changesUser: true/);
+});
+
+test.serial('a login is renewed without verifying a token, by whichever jwt strategy is in use', async (t) => {
+  const { accounts } = app;
+  const identity = await accounts.identify((await app.signedIn()).token);
+  const { secretOrKeyProvider } = accounts.jwtOptions;
+  const verified = [];
+  t.teardown(() => {
+    accounts.jwtOptions.secretOrKeyProvider = secretOrKeyProvider;
+    accounts.passport.use(accounts.jwtStrategy((id) => User.findById(id)));
+  });
+  accounts.jwtOptions.secretOrKeyProvider = (request, token, done) => {
+    verified.push(token);
+    secretOrKeyProvider(request, token, done);
+  };
+  accounts.passport.use(accounts.jwtStrategy((id) => User.findById(id)));
+  t.is((await accounts.renew(identity)).user.id, identity.user.id);
+  t.deepEqual(verified, []);
+  await accounts.identify(identity.token);
+  t.deepEqual(verified, [identity.token]);
+
+  for (const refusing of [
+    accounts.jwtStrategy(() => null),
+    new Strategy(accounts.jwtOptions, (_claims, done) => done(null, false)),
+  ]) {
+    accounts.passport.use(refusing);
+    t.is(await accounts.renew(identity), undefined);
+  }
+});
+
+test('a model or an option that the account routes cannot work with stops the start', async (t) => {
+  const Bare = model('Bare', new Schema({ username: String, email: String }));
+  for (const [Model, options, message] of [
+    [undefined, {}, /need the User model/],
+    [Bare, {}, /Bare model lacks .*"emailVerified".*byName/],
+    [User, { fields: {} }, /no option "fields"/],
+    [User, { signUpFields: { created: 'date' } }, /a zod schema for each name/],
+    [User, { signUpFields: z.object({ team: z.string() }) }, /a zod schema for each name/],
+    [User, { signUpFields: { roles: z.array(z.string()) } }, /cannot have "roles"/],
+    [User, { signUpFields: { team: z.string() } }, /"team" would be lost/],
+    [User, {}, /"account-mail" must be defined before the server starts/],
+  ]) {
+    await t.throwsAsync(accountRoutes(Model, options)(undefined, undefined, app), { instanceOf: SetupError, message });
+  }
 });
 
 test.serial('a token past its expiry stops working on a plain socket, unless it was refreshed', async (t) => {

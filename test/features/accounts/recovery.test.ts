@@ -3,6 +3,7 @@ import mongoose from 'mongoose';
 import { hashPassword } from 'sparkgap';
 import { events, startApp, watching } from 'sparkgap/testing';
 import { User } from '../../../app/models/user.model.ts';
+import { records } from '../../../framework/features/jobs/record.ts';
 import { gate, refusal } from '../../support/serve.ts';
 import { startMailbox } from './mailbox.ts';
 
@@ -177,6 +178,43 @@ test('a user with no password sets one through a link, while signed in', async (
   t.is(client.user, null);
   await client.request('/auth/signin', { username: email, password });
   t.is(await User.countDocuments({ email, 'providers.name': 'github' }), 1);
+});
+
+test("mail is in the user's stored language, and only without one in that of whoever asks", async (t) => {
+  const { client, email, currentPassword, inbox, welcome } = await member({ locale: 'de-AT' });
+  t.regex(welcome.html, /<html lang="de">.*<h1[^>]*>Bestätige deine E-Mail-Adresse<.*Hallo user-/s);
+  const visitor = from('203.0.113.40');
+  const resetIn = (locale) => visitor.request('/auth/forgot', { email, locale }).then(() => inbox.next());
+  t.regex((await resetIn('en')).text, /ein neues Passwort/);
+  await guest.request('/auth/verify', { token: welcome.token });
+  await client.request('/account/password', { currentPassword, password });
+  t.regex((await inbox.next()).text, /Dein Passwort wurde geändert/);
+
+  await client.request('/account/locale', { locale: 'fr' });
+  t.regex((await resetIn('de')).text, /a new password/);
+  t.truthy((await refusal(client.request('/account/locale', { locale: '../de' }))).fields.locale);
+  await User.updateOne({ email }, { $unset: { locale: 1 } });
+  t.regex((await resetIn('de')).text, /ein neues Passwort/);
+  t.regex((await resetIn({ $ne: 1 })).text, /a new password/);
+
+  await client.request('/account/email', { email: 'neu@example.com', currentPassword: password, locale: 'de' });
+  t.regex((await inbox.next()).text, /eine neue E-Mail-Adresse/);
+  t.regex((await mailbox.of('neu@example.com').next()).text, /Bitte bestätige/);
+});
+
+test('jobs that an earlier version left waiting are sent', async (t) => {
+  const { client, email, inbox } = await member();
+  const payloads = [
+    { kind: 'verify-email', to: email },
+    { kind: 'reset-password', to: email },
+    { kind: 'password-changed', to: email },
+    { kind: 'email-changed', to: email, userId: client.user._id },
+  ];
+  const jobs = payloads.map((data) => ({ name: 'account-mail', data: JSON.stringify(data), nextRunAt: new Date() }));
+  await records().insertMany(jobs);
+  app.jobs.wake();
+  const paths = (await inbox.take(4)).map(({ link }) => new URL(link).pathname.replace('/shop', ''));
+  t.deepEqual(paths.sort(), ['/account', '/forgot-password', '/reset-password', '/verify-email']);
 });
 
 const INVISIBLE = [

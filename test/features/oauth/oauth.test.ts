@@ -90,6 +90,17 @@ test('a first visit makes a user with the private address, and a later one finds
   t.is((await signIn({ ...who, login: 'renamed', emails: [] })).user.id, user.id);
 });
 
+test('a new user keeps the language of the page that began the sign-in', async (t) => {
+  for (const [given, stored] of [
+    ['de', 'de'],
+    ['../de', undefined],
+  ]) {
+    const tab = browser();
+    await tab.arrive(account(), `/oauth/github?locale=${given}`);
+    t.is((await tab.identity()).user.locale, stored);
+  }
+});
+
 test('tokens are stored encrypted, reach no client, and outlive the secret that they were sealed under', async (t) => {
   const who = account();
   const { user, token } = await signIn(who);

@@ -15,12 +15,12 @@ export interface Target {
   paged?: boolean;
 }
 
-/** Prefixes of routes and pages that the framework answers itself, or that accounts need. */
-const BUILT_IN = [
-  ...['api', 'dist', 'healthz', 'online', 'primus', 'readyz'],
-  ...['account', 'auth', 'oauth', 'providers', 'user', 'users'],
-  ...['forgot-password', 'reset-password', 'signin', 'signup', 'verify-email'],
-];
+/** Prefixes that the framework answers itself, or that accounts need. */
+const BUILT_IN = ['api', 'auth', 'dist', 'healthz', 'online', 'primus', 'readyz', 'user'];
+
+/** What an app takes by mounting `accountRoutes`, and the account pages with them. Its own files do not name these. */
+const ACCOUNT_ROUTES = ['account', 'providers', 'users'];
+const ACCOUNT_PAGES = ['account', 'forgot-password', 'oauth', 'reset-password', 'signin', 'signup', 'verify-email'];
 
 /** The app is read as text, not run, so that generating needs no database and works while a file is half written. */
 function sources(root: string, folder: string): { path: string; text: string }[] {
@@ -43,6 +43,8 @@ export function requireFree(root: string, one: Name, many: Name, hasPages: boole
   const twin = models(root).find(({ model }) => model.toLowerCase() === one.pascal.toLowerCase());
   if (twin && twin.path !== `app/models/${one.kebab}.model.ts`) throw taken(`taken by the model in ${twin.path}`);
   for (const { path, text } of sources(root, 'app/routes')) {
+    const clashesWithAccounts = ACCOUNT_ROUTES.includes(one.kebab) || (hasPages && ACCOUNT_PAGES.includes(many.kebab));
+    if (clashesWithAccounts && text.includes('accountRoutes(')) throw taken(`taken by the accounts in ${path}`);
     if (path === `app/routes/${many.kebab}.routes.ts`) continue;
     const claims = (calls: string, prefix: string): boolean =>
       new RegExp(`\\.(${calls})\\(\\s*['"]/${prefix}['"/]`, 'i').test(text);

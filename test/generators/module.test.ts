@@ -96,6 +96,7 @@ test('a request that cannot be met names its cause and writes nothing', (t) => {
     users: /reserved/,
     auth: /reserved/,
     online: /reserved/,
+    account: /taken by the accounts/,
     café: /a to z/,
     '../task': /a to z/,
     '2fa': /Start with a letter/,

@@ -163,6 +163,12 @@ const credentials = { username: '', email: '', password: '' };
 const { user } = await primus.request('/auth/signup', { ...credentials, team: '', terms: true });
 user.team satisfies string | null | undefined;
 (await primus.request('/users/me')).age satisfies number | null | undefined;
+declare module 'sparkgap/client' {
+  interface ClientUser {
+    team?: string;
+  }
+}
+primus.user?.team satisfies string | undefined;
 // @ts-expect-error no hash is sent
 user.password;
 // @ts-expect-error the app's fields are missing

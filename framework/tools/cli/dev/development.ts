@@ -82,6 +82,6 @@ async function buildListed({ root, assets }: Settings, files: BundleMessage['fil
   if (assets.scripts.length + assets.styles.length === 0) return {};
   const { buildScripts } = await import('../../build/scripts.ts');
   const { buildStyles } = await import('../../build/styles.ts');
-  const job = { root, files, minify: false };
-  return { classics: await buildScripts(job, assets.scripts), styles: await buildStyles(job, assets.styles) };
+  const context = { root, files, minify: false };
+  return { classics: await buildScripts(context, assets.scripts), styles: await buildStyles(context, assets.styles) };
 }

@@ -20,7 +20,9 @@ export interface AppModule {
   exports: Record<string, unknown>;
 }
 
-/** The modules in one of the app's folders whose names end in `suffix`, in name order. Editors' hidden files are not. */
+/**
+ * The modules in one of the app's folders whose names end in `suffix`, in name order. Editors' hidden files are not.
+ */
 export function findModules(root: string, folder: string, suffix = ''): string[] {
   const directory = join(codeRoot(root), folder);
   if (!existsSync(directory)) return [];

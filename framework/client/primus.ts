@@ -16,8 +16,9 @@ type PrimusConstructor = new (url: string, options: object) => PrimusClient;
 const unchanged = (frame: string, done: (error: undefined, frame: string) => void): void => done(undefined, frame);
 
 /**
- * What Primus compiles its client from, for Node and for browsers. The parser leaves frames as text, because in Node the
- * client runs in a VM context of its own, where `JSON.parse` would make objects with other prototypes than the app's.
+ * What Primus compiles its client from, for Node and for browsers. The parser leaves frames as text, because in Node
+ * the client runs in a VM context of its own, where `JSON.parse` would make objects with other prototypes than the
+ * app's.
  */
 export const CLIENT_BUILD = {
   transformer: 'websockets',

@@ -1,7 +1,7 @@
 /**
  * Every private part of Mongoose that Sparkgap uses, and every method of Mongoose that it wraps. Plugins, hooks and
- * query helpers cannot do these jobs, since they do not reach a model that is compiled already or that opts out of them.
- * `checkMongoose`, at the end, looks for each part when a server starts.
+ * query helpers cannot do these jobs, since they do not reach a model that is compiled already or that opts out of
+ * them. `checkMongoose`, at the end, looks for each part when a server starts.
  */
 import mongoose, { type Collection, type Document, type mongo, type Schema, type SchemaType } from 'mongoose';
 import { SetupError } from '../base/setup-error.ts';

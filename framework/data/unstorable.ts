@@ -48,8 +48,8 @@ const OVERFLOW = 15;
 const NAMELESS = /^(fn\.toString is not a function|Cannot convert object to primitive value)/;
 
 /**
- * The 400 for a write that Mongoose, BSON or the database refused because of what a request's data held. Their errors do not
- * name the field, so it is looked for in the data.
+ * The 400 for a write that Mongoose, BSON or the database refused because of what a request's data held. Their errors
+ * do not name the field, so it is looked for in the data.
  */
 export function translateStorageError(error: unknown, data: unknown): RequestError | undefined {
   const { BSON, MongoServerError } = mongoose.mongo;

@@ -39,7 +39,10 @@ export interface WatchMessage extends RouteCall {
   recover?: boolean;
 }
 
-/** A whole value, which also says whose patches follow; a patch to it; or an error, which ends the watch unless it `stays`. */
+/**
+ * A whole value, which also says whose patches follow; a patch to it; or an error, which ends the watch unless it
+ * `stays`.
+ */
 export type WatchUpdate =
   | { watch: number; feed: number; version: number; value: unknown }
   | { feed: number; version: number; patch: Edit[] }

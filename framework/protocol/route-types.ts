@@ -95,7 +95,9 @@ export type Trimmed<Value, Field extends string> = [Field] extends [never]
 
 declare const hiddenMark: unique symbol;
 
-/** The type of a field that clients never get, for a model that is declared with an interface: `pin: Hidden<string>`. */
+/**
+ * The type of a field that clients never get, for a model that is declared with an interface: `pin: Hidden<string>`.
+ */
 export type Hidden<Value> = (unknown extends Value ? Record<string, unknown> : Value) & {
   readonly [hiddenMark]?: true;
 };

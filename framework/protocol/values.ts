@@ -1,4 +1,6 @@
-/** How values become JSON, on the server and in the client. JSON.stringify alone would empty or null some in silence. */
+/**
+ * How values become JSON, on the server and in the client. JSON.stringify alone would empty or null some in silence.
+ */
 
 /** Says which keys of an object may be sent, and which filter applies below each. */
 export interface KeyFilter {
@@ -6,7 +8,9 @@ export interface KeyFilter {
   below(key: string): KeyFilter | undefined;
 }
 
-/** Picks an object's filter. `json` is what its `toJSON` gave, or else the object, and `outer` is its parent's choice. */
+/**
+ * Picks an object's filter. `json` is what its `toJSON` gave, or else the object, and `outer` is its parent's choice.
+ */
 export type ChooseFilter = (object: object, json: object, outer: KeyFilter) => KeyFilter;
 
 export const EVERY_KEY: KeyFilter = { below: () => EVERY_KEY };
@@ -19,16 +23,17 @@ class Unsendable extends Error {
 }
 
 /**
- * A request's data as JSON. A Map becomes an object and a Set a list. What JSON cannot hold, such as a File, a BigInt or
- * NaN, throws a TypeError that says what and where it is.
+ * A request's data as JSON. A Map becomes an object and a Set a list. What JSON cannot hold, such as a File, a BigInt
+ * or NaN, throws a TypeError that says what and where it is.
  */
 export function requestJson(value: unknown): string | undefined {
   return stringify(value, undefined);
 }
 
 /**
- * The same for what the server sends, through the filters that `choose` picks. Here a BigInt, NaN, an infinity, an invalid
- * Date or a RegExp becomes text: they can be stored, and refusing one would take down every list that its record is in.
+ * The same for what the server sends, through the filters that `choose` picks. Here a BigInt, NaN, an infinity, an
+ * invalid Date or a RegExp becomes text: they can be stored, and refusing one would take down every list that its
+ * record is in.
  */
 export function replyJson(value: unknown, choose: ChooseFilter = () => EVERY_KEY): string | undefined {
   return stringify(value, choose);

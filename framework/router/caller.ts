@@ -24,7 +24,9 @@ export type Identify = (token: string) => Promise<Identity | undefined>;
 /** What is known of the HTTP request with which a caller came. */
 export type Upgrade = Pick<IncomingMessage, 'headers' | 'url' | 'method' | 'httpVersion' | 'socket'>;
 
-/** Told of each request as it ends. `startedAt` is by `performance.now()`, and absent for one that was refused outright. */
+/**
+ * Told of each request as it ends. `startedAt` is by `performance.now()`, and absent for one that was refused outright.
+ */
 export type Report = (caller: Caller, seq: number, route: string, status: number, startedAt?: number) => void;
 
 /** Whoever sent a request. Each transport has its own; this is all that the router knows of it. */

@@ -28,7 +28,10 @@ export function httpCaller(request: IncomingMessage, identity: Identity | undefi
   };
 }
 
-/** Looks a caller up by its token or cookie. Look-ups are scheduled like requests, so one token cannot flood the database. */
+/**
+ * Looks a caller up by its token or cookie. Look-ups are scheduled like requests, so one token cannot flood the
+ * database.
+ */
 export function scheduleIdentify(
   { scheduler }: Runtime,
   { headers: { authorization, cookie } }: IncomingMessage,

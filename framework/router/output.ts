@@ -15,7 +15,9 @@ export function checkOutput(output: unknown): RequestError | undefined {
   );
 }
 
-/** Works on what the serialiser has let through, so asking for a hidden field gets nothing. An empty list trims nothing. */
+/**
+ * Works on what the serialiser has let through, so asking for a hidden field gets nothing. An empty list trims nothing.
+ */
 export function trim(json: string | undefined, output: readonly string[] | undefined): string | undefined {
   if (json === undefined || !output?.length) return json;
   return JSON.stringify(pick(JSON.parse(json), treeOf(output.map((field) => field.split('.')))));

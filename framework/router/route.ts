@@ -7,7 +7,9 @@ import type { Step } from './types.ts';
 export interface RouteOptions<Given extends Schema | undefined = Schema | undefined, Read extends boolean = boolean> {
   /** The route changes nothing, so it may run at once, and again. Every other route is a write. */
   read?: Read;
-  /** The route does not wait for the same client's other requests: a write for its writes, or a read for a free slot. */
+  /**
+   * The route does not wait for the same client's other requests: a write for its writes, or a read for a free slot.
+   */
   concurrent?: boolean;
   /** The route signs in or out: whatever was sent after it waits for it, reads too. */
   changesUser?: boolean;

@@ -61,8 +61,8 @@ class CallerQueue {
 }
 
 /**
- * Runs a few of each caller's requests at a time, and serves callers round-robin, so that one who asks for a thousand lists
- * neither fills the heap nor stands in front of everyone else at the database.
+ * Runs a few of each caller's requests at a time, and serves callers round-robin, so that one who asks for a thousand
+ * lists neither fills the heap nor stands in front of everyone else at the database.
  *
  * A request that waits for something else, such as a long poll, would block its caller's others. So where a caller's
  * requests are stuck while later ones finish, each stuck one makes room for another.

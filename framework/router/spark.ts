@@ -163,7 +163,9 @@ export class MessageSpark implements Spark {
     return this.server.toAll();
   }
 
-  /** A controller may answer a message that it saved from another request. Any other value means this spark's request. */
+  /**
+   * A controller may answer a message that it saved from another request. Any other value means this spark's request.
+   */
   #runOf(message: unknown): SparkHost {
     return RoutedMessage.runOf(message) ?? this.#run;
   }

@@ -14,8 +14,8 @@ export interface ZodIssue {
 }
 
 /**
- * An issue does not say who wrote its message, so zod's English ones are known by their wording. "Invalid email address"
- * and "Invalid URL" are not among them: they read well, and an app may have written the same.
+ * An issue does not say who wrote its message, so zod's English ones are known by their wording. "Invalid email
+ * address" and "Invalid URL" are not among them: they read well, and an app may have written the same.
  */
 const STOCK = [
   /^Invalid input($|: expected |: more than one option)/,

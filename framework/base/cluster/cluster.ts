@@ -103,9 +103,9 @@ export class Cluster extends EventEmitter<ClusterEvents> {
 
   /** Sends what waits, now. Resolves to how many other nodes were listening, or to undefined if it failed. */
   async flush(flags: Pick<NodeBatch, 'sync' | 'leaving'> = {}): Promise<number | undefined> {
-    const notices = this.#outgoing;
+    const messages = this.#outgoing;
     this.#outgoing = [];
-    const batch: NodeBatch = { from: this.node, after: this.#number - notices.length, notices, ...flags };
+    const batch: NodeBatch = { from: this.node, after: this.#number - messages.length, notices: messages, ...flags };
     try {
       return Math.max(0, (await this.backend.broadcast(JSON.stringify(batch))) - 1);
     } catch {
@@ -116,11 +116,11 @@ export class Cluster extends EventEmitter<ClusterEvents> {
 
   /** Keeps every message from now on, until the returned function is called for them. */
   record(): () => NodeMessage[] {
-    const notices: NodeMessage[] = [];
-    this.#recorders.add(notices);
+    const messages: NodeMessage[] = [];
+    this.#recorders.add(messages);
     return () => {
-      this.#recorders.delete(notices);
-      return notices;
+      this.#recorders.delete(messages);
+      return messages;
     };
   }
 
@@ -128,11 +128,11 @@ export class Cluster extends EventEmitter<ClusterEvents> {
     let batch: NodeBatch;
     try {
       batch = JSON.parse(text);
-      if (!Array.isArray(batch.notices)) throw new Error('It has no notices');
+      if (!Array.isArray(batch.notices)) throw new Error('It has no list of messages');
     } catch (error) {
       return this.#log.warn({ err: error }, 'Ignored a message on Redis that no node sent');
     }
-    const { from, after, notices, sync, leaving } = batch;
+    const { from, after, notices: messages, sync, leaving } = batch;
     if (from === this.node) return;
     const known = this.#peers.get(from);
     // A node that has just started has missed the others' earlier messages, but holds nothing that they could outdate.
@@ -141,7 +141,7 @@ export class Cluster extends EventEmitter<ClusterEvents> {
     const peer = { number: after, heardAt: this.#clock.now() };
     this.#peers.set(from, peer);
     if (skipped) this.#missed();
-    for (const [topic, payload] of notices) this.#dispatch({ from, number: ++peer.number, topic, payload });
+    for (const [topic, payload] of messages) this.#dispatch({ from, number: ++peer.number, topic, payload });
     if (sync) {
       this.emit('sync');
       void this.flush();

@@ -77,7 +77,8 @@ export function Autosave(): m.Component<AutosaveAttrs> {
   /** The values of saves that have had no answer. */
   let sent: Values = {};
 
-  // `replyJson` makes text of a NaN, which the server refuses. `JSON.stringify` would make null, which clears the field.
+  // `replyJson` makes text of a NaN, which the server refuses. `JSON.stringify` would make null, which clears the
+  // field.
   const read = (): Values => JSON.parse(replyJson(attrs.value()) as string);
 
   function current(): Values {

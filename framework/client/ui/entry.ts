@@ -13,7 +13,9 @@ const NO_DATE: Entry = { mistake: 'Enter a complete date that exists' };
 /** For each bound control, its last mistake and the text that it was found in. */
 const refused = new WeakMap<Control, { text: string; mistake: string }>();
 
-/** The language of a number control that `field` has drawn. Any other control has its number as JavaScript writes it. */
+/**
+ * The language of a number control that `field` has drawn. Any other control has its number as JavaScript writes it.
+ */
 export const localeOf = (control: Control): string | undefined => control.dataset?.numberLocale;
 
 /** The inputs within `root` that a form would send. */
@@ -50,7 +52,9 @@ export function readEntry(control: Control, kind: InputKind): Entry {
   return entry;
 }
 
-/** A date control's value is '' both when it is half filled and when it is empty, so going between them fires no event. */
+/**
+ * A date control's value is '' both when it is half filled and when it is empty, so going between them fires no event.
+ */
 function reportSilentChange({ target }: Event): void {
   const control = target as Control;
   if (control.value || control.validity.badInput === (refused.get(control)?.text === '')) return;

@@ -47,7 +47,8 @@ export function field({ label, type = 'text', hint, children, ...rest }: FieldAt
 
 /**
  * A browser's own number control follows the browser's language, and drops a key that it does not expect, so that "1,5"
- * becomes 15. A text control takes its place, unless the app has a value or a handler of its own that expects the other.
+ * becomes 15. A text control takes its place, unless the app has a value or a handler of its own that expects the
+ * other.
  */
 function numberAttrs(type: string, attrs: Record<PropertyKey, unknown>): m.Attributes | undefined {
   const isBound = LOCAL_NUMBER in attrs && (type === 'number' || type === 'text');

@@ -49,6 +49,8 @@ export function readNumber(text: string, locale: string): number | undefined {
   return isRounded ? undefined : number;
 }
 
-/** Whether the text has one mark, which groups thousands in this language and begins the decimals in others: "1,500". */
+/**
+ * Whether the text has one mark, which groups thousands in this language and begins the decimals in others: "1,500".
+ */
 export const isAmbiguous = (text: string, locale: string): boolean =>
   /^\s*\D?\d{1,3}([.,])\d{3}\s*$/.exec(text)?.[1] === separatorsOf(locale).group;

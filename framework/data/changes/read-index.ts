@@ -62,7 +62,10 @@ export class ReadIndex<Owner> {
       for (const id of idsIn(read.equalities) ?? read.ids ?? []) this.#byId.delete(id, read);
   }
 
-  /** Reports each read that the changes may have altered: at once where the change itself shows that, or else after a look-up. */
+  /**
+   * Reports each read that the changes may have altered: at once where the change itself shows that, or else after a
+   * look-up.
+   */
   async report(given: Change[], traits: CollectionTraits, stale: (read: Read) => void): Promise<void> {
     for (const read of [...this.#unfiltered]) stale(read);
     if (this.#unfiltered.size === this.reads.size) return;
@@ -155,7 +158,10 @@ export class ReadIndex<Owner> {
     return found && found.length <= limit ? found : undefined;
   }
 
-  /** A document that matches `{ tag: 'a' }` may also match `{ tag: 'b' }` if `tag` is a list, so only scalar fields count. */
+  /**
+   * A document that matches `{ tag: 'a' }` may also match `{ tag: 'b' }` if `tag` is a list, so only scalar fields
+   * count.
+   */
   #onlyScalars(equalities: Equalities): Equalities {
     const schemas = mongoose.connections
       .flatMap((connection) => Object.values(connection.models))

@@ -3,8 +3,8 @@ import { SetupError } from '../../base/setup-error.ts';
 import type { EmbeddedDatabase, EmbeddedOptions, StartReport } from './types.ts';
 
 /**
- * Starts the embedded database in a worker thread. If that thread dies later, the error is thrown on this one, uncaught:
- * an app without its database should stop rather than leave every request waiting.
+ * Starts the embedded database in a worker thread. If that thread dies later, the error is thrown on this one,
+ * uncaught: an app without its database should stop rather than leave every request waiting.
  *
  * @example
  * const database = await startEmbeddedDatabase({ dataDir: '.data' });

@@ -7,7 +7,9 @@ import { Origins } from './origins.ts';
 
 type Serialise = (value: unknown) => string | undefined;
 
-/** Turns what the server sends into JSON without hidden fields. `log` hears once of each that is dropped by name alone. */
+/**
+ * Turns what the server sends into JSON without hidden fields. `log` hears once of each that is dropped by name alone.
+ */
 export function mongooseSerialiser(log?: Logger): Serialise {
   const origins = followOrigins();
   const warned = new Set<string>();

@@ -169,7 +169,9 @@ export class Accounts {
     return this.#logins.remove(user.id, which);
   }
 
-  /** For a page that has just signed in or out over its socket: gives it the new login's cookie, or clears a dead one. */
+  /**
+   * For a page that has just signed in or out over its socket: gives it the new login's cookie, or clears a dead one.
+   */
   async syncCookie(request: Request, response: Response): Promise<void> {
     const token = bearerToken(request);
     const identity = token === undefined ? undefined : await this.identify(token);
@@ -181,7 +183,9 @@ export class Accounts {
     }
   }
 
-  /** Sets a login's cookie, once. If the browser had the cookie of another login, that one ends, as nobody holds it now. */
+  /**
+   * Sets a login's cookie, once. If the browser had the cookie of another login, that one ends, as nobody holds it now.
+   */
   async #setCookie(request: Request, response: Response, login: Login): Promise<void> {
     const secret = randomBytes(32).toString('base64url');
     if (!(await this.#logins.setCookie(login._id, hashOf(secret)))) return;

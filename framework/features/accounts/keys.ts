@@ -1,6 +1,8 @@
 import { createHash, createSecretKey, type KeyObject } from 'node:crypto';
 
-/** The app's secrets. The first signs and encrypts; the earlier ones are still accepted, so that they can be rotated. */
+/**
+ * The app's secrets. The first signs and encrypts; the earlier ones are still accepted, so that they can be rotated.
+ */
 export class Keys {
   readonly all: readonly { id: string; key: KeyObject }[];
 

@@ -65,7 +65,9 @@ export function storedLogins(): Logins {
   };
 }
 
-/** For a server without a database. Nothing is recorded, so a token is good by its signature alone, and has no cookie. */
+/**
+ * For a server without a database. Nothing is recorded, so a token is good by its signature alone, and has no cookie.
+ */
 export function unrecordedLogins(): Logins {
   const never = new Date(8.64e15);
   return {

@@ -1,4 +1,6 @@
-/** A link has one user object and many requests. Each request gets its own, so that a change stays with that request. */
+/**
+ * A link has one user object and many requests. Each request gets its own, so that a change stays with that request.
+ */
 import type { Document } from 'mongoose';
 import { copyFields, deepCopy, isDocument } from '../../data/deep-copy.ts';
 import { isPlainObject } from '../../protocol/inspect.ts';

@@ -5,8 +5,9 @@ import { DIGEST_LENGTH } from './values.ts';
 export const PARTS = ['items', 'terms', 'index', 'order', 'expiries', 'claims'];
 
 /**
- * Every method of a store, as Lua, which Redis runs atomically. `items`, `terms` and `claims` are hashes by key. `order`
- * and `expiries` are keys sorted by use and by time. `index` holds each term followed by a key, in lexical order.
+ * Every method of a store, as Lua, which Redis runs atomically. `items`, `terms` and `claims` are hashes by key.
+ * `order` and `expiries` are keys sorted by use and by time. `index` holds each term followed by a key, in lexical
+ * order.
  */
 export const SCRIPT = `
 local items, terms, index, order, expiries, claims = unpack(KEYS)

@@ -26,7 +26,9 @@ export interface Cache<Item = unknown> {
   /** All that match, the most recently used first. */
   find(where: Where<Item>): Promise<Item[]>;
   findOne(where: Where<Item>): Promise<Item | undefined>;
-  /** Changes all that match, atomically, and returns them. A function may be called again if another write came first. */
+  /**
+   * Changes all that match, atomically, and returns them. A function may be called again if another write came first.
+   */
   update(where: Where<Item>, change: Partial<Item> | ((item: Item) => Item)): Promise<Item[]>;
   /** Returns how many there were. */
   remove(where: Where<Item>): Promise<number>;

@@ -1,4 +1,6 @@
-/** Moves a schedule into a time zone. cron-parser can do that itself, but loses and doubles ticks when clocks change. */
+/**
+ * Moves a schedule into a time zone. cron-parser can do that itself, but loses and doubles ticks when clocks change.
+ */
 import type { OffsetAt } from '../../base/time-zone.ts';
 
 /** Gives the first tick after a time. Both are in milliseconds since the epoch. */

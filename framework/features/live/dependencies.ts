@@ -127,7 +127,8 @@ export class Dependencies {
   #onInvalidation(invalidation: Invalidation): void {
     switch (invalidation.kind) {
       case 'write':
-        // A run that used a shared result runs again after a recent write. Its own writes must not count, or it would loop.
+        // A run that used a shared result runs again after a recent write. Its own writes must not count, or it would
+        // loop.
         if (!invalidation.cause.chain) this.#recentReads.written(invalidation.change.namespace);
         return this.#collections.hear(invalidation.change, invalidation.cause);
       case 'key':
@@ -187,7 +188,8 @@ export class Dependencies {
   #close(recording: Recording): void {
     if (!recording.isOpen) return;
     recording.isOpen = false;
-    // V8 gives a growing array spare room. The copy takes about 200 bytes off the benchmark's heap for an idle connection.
+    // V8 gives a growing array spare room. The copy takes about 200 bytes off the benchmark's heap for an idle
+    // connection.
     recording.reads = recording.reads.slice();
     this.#context.end(recording.dependent.isRoute ? LATE_WRITES : 0);
   }

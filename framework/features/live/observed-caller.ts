@@ -30,7 +30,10 @@ export class ObservedCaller implements Caller {
     return this.#observed.locals;
   }
 
-  /** Reading the user or a part of the upgrade request counts as looking at the caller. Reading what a step set does not. */
+  /**
+   * Reading the user or a part of the upgrade request counts as looking at the caller. Reading what a step set does
+   * not.
+   */
   requestFor(user: SparkRequest['user']): SparkRequest {
     const own = this.#caller.requestFor(user);
     const upgrade: object = Object.getPrototypeOf(own);

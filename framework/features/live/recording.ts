@@ -6,12 +6,18 @@ import type { Read } from '../../data/changes/tap.ts';
 export interface Dependent {
   /** Loops are detected by name, so all the watches of one route count as one. */
   readonly name: string;
-  /** False for the look-up of a login. That never writes, and has its own timer for expiry, so TTL indexes are not polled. */
+  /**
+   * False for the look-up of a login. That never writes, and has its own timer for expiry, so TTL indexes are not
+   * polled.
+   */
   readonly isRoute: boolean;
   stale(): void;
 }
 
-/** How often one route may run in a chain of wakes. It is 2 so that a route which writes after its reply shows that write. */
+/**
+ * How often one route may run in a chain of wakes. It is 2 so that a route which writes after its reply shows that
+ * write.
+ */
 const MAX_REPEATS = 2;
 
 /** By how many runs a dependent would exceed `MAX_REPEATS` if it ran for this cause. Above 0 means a loop. */

@@ -21,11 +21,13 @@ export interface Watcher {
   readonly caller: Caller;
   shared: SharedWatch | undefined;
   /**
-   * False if it cannot take this now. It then adds itself to its shared watch again when it can. `size` is the length of the
-   * whole value that it will then have.
+   * False if it cannot take this now. It then adds itself to its shared watch again when it can. `size` is the length
+   * of the whole value that it will then have.
    */
   send(text: string, size: number): boolean;
-  /** The route has failed. The watcher leaves its shared watch, unless it means to wait for the route to answer again. */
+  /**
+   * The route has failed. The watcher leaves its shared watch, unless it means to wait for the route to answer again.
+   */
   fail(outcome: Outcome): void;
 }
 

@@ -1,7 +1,9 @@
 import { getHeapStatistics } from 'node:v8';
 import { RequestError } from '../../protocol/errors.ts';
 
-/** A watch stores its latest value to compute the next patch. Counted in characters, all may take a quarter of the heap. */
+/**
+ * A watch stores its latest value to compute the next patch. Counted in characters, all may take a quarter of the heap.
+ */
 const FOR_NODE = getHeapStatistics().heap_size_limit / 4;
 const FOR_LINK = FOR_NODE / 8;
 

@@ -5,7 +5,9 @@ const CIPHER = 'aes-256-gcm';
 const IV = 12;
 const TAG = 16;
 
-/** Encrypts and signs values. Each purpose has keys of its own, and a value opens only in the context it was sealed in. */
+/**
+ * Encrypts and signs values. Each purpose has keys of its own, and a value opens only in the context it was sealed in.
+ */
 export class Seal<Value> {
   readonly #keys: Keys;
   readonly #purpose: string;

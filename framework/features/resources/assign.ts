@@ -19,7 +19,9 @@ import {
   Values,
 } from './values.ts';
 
-/** Past this many keys, a patch of a Mixed value is saved as one change. Mongoose compares each change with the rest. */
+/**
+ * Past this many keys, a patch of a Mixed value is saved as one change. Mongoose compares each change with the rest.
+ */
 const MAX_MIXED_CHANGES = 100;
 
 const RAW = { getters: false };

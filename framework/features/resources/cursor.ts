@@ -21,7 +21,10 @@ export interface Position {
   seen?: string[];
 }
 
-/** Stands for a value that cannot be sent: the rows on both sides of the page's end, each with a digest to tell if it moved. */
+/**
+ * Stands for a value that cannot be sent: the rows on both sides of the page's end, each with a digest to tell if it
+ * moved.
+ */
 export interface Anchors {
   anchors: { id: unknown; digest: string; seen?: string[] }[];
 }

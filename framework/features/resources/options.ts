@@ -45,11 +45,15 @@ export interface ResourceOptions<
   input?: Schema;
   /** The same for `update`. Without it, `input` checks the fields that are sent, and its rules the record they make. */
   updateInput?: Schema;
-  /** Makes an update a JSON Merge Patch, so a nested object keeps the keys that were not sent. Otherwise it is replaced. */
+  /**
+   * Makes an update a JSON Merge Patch, so a nested object keeps the keys that were not sent. Otherwise it is replaced.
+   */
   merge?: boolean;
   /** The field that holds the id of a record's user. `create` sets it. */
   owner?: Field;
-  /** Narrows every operation to the records that match. The others do not exist for that caller, who cannot make one. */
+  /**
+   * Narrows every operation to the records that match. The others do not exist for that caller, who cannot make one.
+   */
   scope?(spark: Spark, message: Message): Filter | Promise<Filter>;
   /** The fields that a list may be filtered by. */
   filter?: readonly Filtered[];
@@ -60,7 +64,10 @@ export interface ResourceOptions<
   maxPageSize?: number;
   /** References to fill in, each with the fields that clients may see, as in `{ user: 'displayName' }`. */
   populate?: { [Name in Field]?: string };
-  /** Text fields that `/list` cuts short, each with the most characters to send, as in `{ content: 300, 'user.bio': 50 }`. */
+  /**
+   * Text fields that `/list` cuts short, each with the most characters to send, as in `{ content: 300, 'user.bio': 50
+   * }`.
+   */
   excerpt?: { [Name in Field | `${Field}.${string}`]?: number };
   /** An update that gives `__v` is always checked against it. This refuses one that does not. */
   requireVersion?: boolean;

@@ -1,4 +1,7 @@
-/** MongoDB's order of values, as filters. `$gt` and `$lt` match only their operand's own type, and a sort mixes them all. */
+/**
+ * MongoDB's order of values, as filters. `$gt` and `$lt` match only their operand's own type, and a sort mixes them
+ * all.
+ */
 import { isPlainObject } from '../../protocol/inspect.ts';
 import type { Filter } from './options.ts';
 
@@ -68,7 +71,9 @@ export function equal(field: string, value: unknown): Filter[] {
   return [{ [field]: { $eq: value } }, ...(isAbsent ? [{ [field]: { $exists: false } }] : [])];
 }
 
-/** What a stored document has at a dotted path. Where there are several values, it sorts by the first of them in order. */
+/**
+ * What a stored document has at a dotted path. Where there are several values, it sorts by the first of them in order.
+ */
 export function sortValuesAt(value: unknown, keys: string[]): unknown[] {
   const [key, ...rest] = keys;
   if (key === undefined) return Array.isArray(value) && value.length > 0 ? value : [value ?? null];

@@ -79,8 +79,8 @@ export function storedAsJson(record: Document, writable: readonly string[], inpu
 }
 
 /**
- * Applies getters, and leaves out what a client would not have sent: the `_id` that Mongoose gives a subdocument, unless
- * the input asks for it, and any other key that a strict input does not know, such as a timestamp.
+ * Applies getters, and leaves out what a client would not have sent: the `_id` that Mongoose gives a subdocument,
+ * unless the input asks for it, and any other key that a strict input does not know, such as a timestamp.
  */
 function asInput(field: Field, value: unknown, path: string, record: Document, inputs: Schema[]): unknown {
   if (value === undefined || value === null) return value;

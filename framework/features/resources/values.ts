@@ -14,7 +14,10 @@ const MAX_NUMBER_LENGTH = 100;
 const MAX_KEY_LENGTH = 1000;
 /** A subdocument costs Mongoose about a thousand times the three bytes of `{},`. */
 const MAX_PARTS = 10_000;
-/** Mongoose goes over all earlier changes for each Map entry of these types, so their cost is the square of their number. */
+/**
+ * Mongoose goes over all earlier changes for each Map entry of these types, so their cost is the square of their
+ * number.
+ */
 const PARTS_OF_ENTRY: Record<string, number | undefined> = { Array: 3, Embedded: 3, DocumentArray: 5 };
 
 export const isBlank = (value: unknown): boolean => value === null || value === '';

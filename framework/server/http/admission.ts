@@ -17,7 +17,8 @@ export function admitRequests(connections: Connections, { maxWaiting }: Limits):
     if (refusal && path !== '/healthz')
       return void response.status(refusal.status).set('Retry-After', '1').json({ error: refusal });
     if (response.socket) return next();
-    // This request is pipelined: the previous response has not been sent. If it ran now, responses would pile up in memory.
+    // This request is pipelined: the previous response has not been sent. If it ran now, responses would pile up in
+    // memory.
     if (count(socket, 1) > maxWaiting) return void socket.destroy();
     response.once('socket', () => {
       count(socket, -1);

@@ -4,7 +4,9 @@ import type { Runtime } from '../../router/caller.ts';
 import { tooMuchData } from '../../router/capacity.ts';
 import { weightOf } from '../socket/limits.ts';
 
-/** Reads a request's body into `request.body`, calls `use`, and counts the body against the limits until that is done. */
+/**
+ * Reads a request's body into `request.body`, calls `use`, and counts the body against the limits until that is done.
+ */
 export type WithBody = <Result>(request: Request, response: Response, use: () => Promise<Result>) => Promise<Result>;
 
 /**

@@ -174,7 +174,10 @@ export class Connection implements ReceivingSocket, OutboxOwner, WebSocketEvents
     this.#handshake.onHello(this, message);
   }
 
-  /** Handles a message that is not a request, or returns false. Only a watch counts against the rate: the rest add no work. */
+  /**
+   * Handles a message that is not a request, or returns false. Only a watch counts against the rate: the rest add no
+   * work.
+   */
   #control(message: Record<string, unknown>): boolean {
     if (isAck(message)) this.link?.store?.acknowledge(message.ack, message.pushes);
     else if (isCount(message.cancel)) this.link?.requests.cancel(message.cancel);

@@ -8,7 +8,10 @@ import type { RequestsCopy } from './link-requests.ts';
 import type { LinkStore } from './link-store.ts';
 import type { Links } from './links.ts';
 
-/** A link as JSON, on its way from one node to another. The other node may run another release, so keys stay as they are. */
+/**
+ * A link as JSON, on its way from one node to another. The other node may run another release, so keys stay as they
+ * are.
+ */
 export interface LinkCopy {
   id: string;
   secret: string;

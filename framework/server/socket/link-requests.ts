@@ -42,7 +42,9 @@ export class LinkRequests implements History, QueueOwner, RunListener {
   readonly #link: LinkView;
   readonly #host: LinkHost;
   readonly #queue = new RequestQueue(this);
-  /** The requests that wait or run here, by seq. A plain client may reuse a seq, so its requests are not keyed by seq. */
+  /**
+   * The requests that wait or run here, by seq. A plain client may reuse a seq, so its requests are not keyed by seq.
+   */
   #open: Map<number | RequestRun, RequestRun> | undefined;
   #openBytes = 0;
   /** The last of the requests that wait for the link's user to be looked up again. */
@@ -238,7 +240,9 @@ export class LinkRequests implements History, QueueOwner, RunListener {
     }
   }
 
-  /** Reads go through the scheduler. A sign-in follows any that wait there, since they were sent as the earlier user. */
+  /**
+   * Reads go through the scheduler. A sign-in follows any that wait there, since they were sent as the earlier user.
+   */
   #start(task: Task): void {
     const link = this.#link;
     if (!(task instanceof RequestRun)) return task.start();
@@ -268,7 +272,9 @@ export class LinkRequests implements History, QueueOwner, RunListener {
     return undefined;
   }
 
-  /** A refusal is stored like a write's reply unless the request is known to be a read, so a repeat gets the same one. */
+  /**
+   * A refusal is stored like a write's reply unless the request is known to be a read, so a repeat gets the same one.
+   */
   #refuse(seq: number, error: RequestError, isRead = false): void {
     this.#turnAway(seq, errorOutcome(this.#host.runtime, error), isRead);
   }

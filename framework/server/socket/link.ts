@@ -123,7 +123,9 @@ export class Link implements LinkView, Member {
     this.#sendAuth();
   }
 
-  /** Takes the user as just loaded. The client is told only if its token, or what it may see of the user, has changed. */
+  /**
+   * Takes the user as just loaded. The client is told only if its token, or what it may see of the user, has changed.
+   */
   refreshUser(identity: Identity, hasChanged: boolean): void {
     const earlier = this.#identity as Identity;
     if (identity.user.id !== this.userId) return this.changeUser(identity);

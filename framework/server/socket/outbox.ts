@@ -85,7 +85,10 @@ export class OutboxFlusher {
     if (this.#scheduled.push(outbox) === 1) setImmediate(this.#flushAll);
   }
 
-  /** The receivers of a push are flushed one after another, and share one buffer. That lowers the benchmark's CPU for a push. */
+  /**
+   * The receivers of a push are flushed one after another, and share one buffer. That lowers the benchmark's CPU for a
+   * push.
+   */
   framesFor(messages: string[], batches: boolean): Buffer {
     const last = this.#last;
     if (last?.batches === batches && same(last.messages, messages)) return last.frames;

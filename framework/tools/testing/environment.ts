@@ -12,7 +12,8 @@ export interface TestEnvironment {
 
 /**
  * The variables for an app with a free port and a throw-away database: an embedded one, or with TEST_MONGO_URL
- * a newly named one on that server. Neither the environment nor `.env` can supply a real database, Redis or mail server.
+ * a newly named one on that server. Neither the environment nor `.env` can supply a real database, Redis or mail
+ * server.
  *
  * ```ts
  * const { env, dispose } = await testEnvironment();

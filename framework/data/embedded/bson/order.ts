@@ -104,7 +104,8 @@ function bigEndian(bytes: Buffer, length: number): string {
 }
 
 function textKey(text: string): string {
-  // ASCII text is its own bytes. Skipping the conversion makes its key, as in a query by unique key, three times as fast.
+  // ASCII text is its own bytes. Skipping the conversion makes its key, as in a query by unique key, three times as
+  // fast.
   const bytes = Buffer.byteLength(text) === text.length ? text : Buffer.from(text).toString('latin1');
   return `${bytes.replaceAll('\0', '\0\x01')}\0\0`;
 }

@@ -11,7 +11,9 @@ import { childOf, isOperator, isPosition, leavesAt } from './paths.ts';
 /** These operators test an array as a whole, so they select no element for `$`. */
 const WHOLE_ARRAY = ['$ne', '$nin', '$not', '$size'];
 
-/** The element that the positional operator `$` stands for: the first in the array at `path` that the filter matched. */
+/**
+ * The element that the positional operator `$` stands for: the first in the array at `path` that the filter matched.
+ */
 export function matchedPosition(filter: Doc, path: string, items: Value[], collation: Collation): number | undefined {
   const positions = new Set<number>();
   for (const clause of clausesOf(filter)) {

@@ -66,7 +66,9 @@ function offsetOf(zone: string | undefined): number | undefined {
   return (sign === '-' ? -1 : 1) * (Number(hours) * 60 + Number(minutes));
 }
 
-/** The instants at which a zone's clocks show `wallTime`: none in an hour that they skip, two in one that they repeat. */
+/**
+ * The instants at which a zone's clocks show `wallTime`: none in an hour that they skip, two in one that they repeat.
+ */
 export function instantsAt(wallTime: number, timeZone: string): number[] {
   const offsetAt = offsetsOf(timeZone);
   const offsets = new Set([offsetAt(wallTime - DAY), offsetAt(wallTime + DAY)]);

@@ -1,6 +1,8 @@
 export type DecimalMark = '.' | ',';
 
-/** Thousands may be grouped by the other mark, by spaces or by apostrophes, and in India by twos before the last three. */
+/**
+ * Thousands may be grouped by the other mark, by spaces or by apostrophes, and in India by twos before the last three.
+ */
 function numberPattern(mark: string, other: string): RegExp {
   const grouped = `[1-9]\\d{0,2}(?<by>[${other} '’\\u00a0\\u202f])\\d{3}(?:\\k<by>\\d{3})*|[1-9]\\d?(?:,\\d\\d)+,\\d{3}`;
   return new RegExp(`^(?<sign>[-+−]?)(?<whole>\\d*|${grouped})(?:[${mark}](?<part>\\d+))?(?<power>[eE][-+]?\\d+)?$`);

@@ -1,11 +1,10 @@
-import { V8_FLAGS } from './test/support/loader/flags.js';
+import { LOADER_FLAGS } from './test/support/loader/flags.js';
 
 export default {
   files: ['test/**/*.test.ts'],
-  extensions: { ts: 'module' },
-  // Unlike --import, this runs after ava has loaded its own modules, which then need not pass through the hooks.
-  require: ['./test/support/loader/index.js'],
-  nodeArguments: V8_FLAGS,
+  // This has ava `require` a test file, which is where the loader takes over. The file still runs as an ES module.
+  extensions: { ts: 'commonjs' },
+  nodeArguments: LOADER_FLAGS,
   workerThreads: false,
   timeout: '5m',
   environmentVariables: { NODE_ENV: 'test' },

@@ -6,7 +6,7 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { ExecutionContext } from 'ava';
 import { testEnvironment } from 'sparkgap/testing';
-import { V8_FLAGS } from './loader/flags.js';
+import { LOADER_FLAGS } from './loader/flags.js';
 
 export const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -36,17 +36,18 @@ export async function tempFolder(t: ExecutionContext, files: Record<string, stri
   return root;
 }
 
-/** Node's flags for a process that runs TypeScript. */
-export const WITH_LOADER = [...V8_FLAGS, `--import=${new URL('loader/index.js', import.meta.url)}`];
+/** The variable that has a process, and those that it starts, run TypeScript through the tests' loader. */
+export const WITH_LOADER = { NODE_OPTIONS: LOADER_FLAGS.map((flag) => JSON.stringify(flag)).join(' ') };
 
 /**
  * Starts Node as `launchPlain` does, but with the tests' loader wherever tsx would run: in place of `--import=tsx`, and
- * under the `sparkgap` command of a checkout. `sparkgap start` and an installed package run as they do for a user.
+ * under the `sparkgap` command of a checkout. `sparkgap start`, an installed package and `-e` run as they do for a user.
  */
 export function launch(t: ExecutionContext, args: string[], cwd: string, env: NodeJS.ProcessEnv = {}) {
   const isCommand = /^(?!.*node_modules).*bin.sparkgap\.js$/.test(args[0] ?? '') && args[1] !== 'start';
   const rest = args.filter((arg) => arg !== '--import=tsx');
-  return launchPlain(t, isCommand || rest.length < args.length ? [...WITH_LOADER, ...rest] : args, cwd, env);
+  const isScript = rest.length < args.length && !args.includes('-e');
+  return isCommand || isScript ? launchPlain(t, rest, cwd, { ...WITH_LOADER, ...env }) : launchPlain(t, args, cwd, env);
 }
 
 /** Starts Node in a process that is stopped with the test, and gathers its output. */

@@ -4,9 +4,12 @@ import { join, resolve } from 'node:path';
 import test from 'ava';
 import { buildSync } from 'esbuild';
 import fc from 'fast-check';
+import { stormSize } from '../../support/storm.ts';
 import { connect, serveElsewhere, start, tempFolder } from './support.ts';
 
-/** The server as plain JavaScript, which starts several times faster than through tsx. */
+const KILLS = stormSize(8, 50);
+
+/** The server as plain JavaScript, which starts with no loader and no second thread. */
 function compiledServer() {
   const outdir = tempFolder();
   symlinkSync(resolve('node_modules'), join(outdir, 'node_modules'), 'junction');
@@ -37,9 +40,12 @@ async function checkIndexes(t, things) {
   return all;
 }
 
-test('kill -9, 50 times under concurrent writes, loses nothing acknowledged and leaves the indexes whole', async (t) => {
+test(`kill -9, ${KILLS} times under concurrent writes, loses nothing acknowledged and leaves the indexes whole`, async (t) => {
   const [dataDir, program] = [tempFolder(), compiledServer()];
-  const moments = fc.sample(fc.noBias(fc.tuple(fc.integer({ min: 8, max: 60 }), fc.nat(4))), { seed: 9, numRuns: 50 });
+  const moments = fc.sample(fc.noBias(fc.tuple(fc.integer({ min: 8, max: 60 }), fc.nat(4))), {
+    seed: 9,
+    numRuns: KILLS,
+  });
   // Each document is inserted at step 0 and updated twice; every other one is then deleted, which is step 3.
   const steps = new Map();
   let acknowledged = 0;

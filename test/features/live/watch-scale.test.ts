@@ -3,8 +3,9 @@ import { Types } from 'mongoose';
 import { startApp, watching } from 'sparkgap/testing';
 import { User } from '../../../app/models/user.model.ts';
 import { Note, noteRoutes } from '../../support/notes.ts';
+import { stormSize } from '../../support/storm.ts';
 
-const COUNT = 1000;
+const COUNT = stormSize(100, 1000);
 const { routes, runs } = noteRoutes();
 const app = await startApp({
   routes(express, crossroads, { accounts }) {
@@ -20,7 +21,7 @@ const clients = ids.map(() => app.connect({ heartbeat: 60_000, timeout: 120_000 
 await Promise.all(clients.map((client, index) => client.request(`/as/${ids[index]}`)));
 test.after.always(() => app.close());
 
-test.serial('1,000 watchers of the article list, signed in or not, cost one run for each change', async (t) => {
+test.serial(`${COUNT} watchers of the article list, signed in or not, cost one run for each change`, async (t) => {
   const anonymous = Array.from({ length: 20 }, () => app.connect());
   const lists = [...clients, ...anonymous].map((client) => watching(client, '/article/list'));
   await Promise.all(lists.map((list) => list.next(60_000)));

@@ -6,11 +6,21 @@ import { processNodes } from '../../support/nodes.ts';
 import { proxy } from '../../support/proxy.ts';
 import { startRedis } from '../../support/redis.ts';
 import { requires } from '../../support/requires.ts';
+import { stormSize } from '../../support/storm.ts';
 
 const CLIENTS = 20;
-const EACH = 500;
+const EACH = stormSize(40, 500);
+const WRITES = CLIENTS * EACH;
 const IN_FLIGHT = 4;
-const FAULT_EVERY = 25;
+/** Each of the two disasters may catch all that is in flight. The long storm has stalled links to lose as well. */
+const UNKNOWN_AT_MOST = stormSize(3 * CLIENTS * IN_FLIGHT, 1000);
+const FAULT_EVERY = stormSize(10, 25);
+const FAULTS = [
+  (pair) => pair.cut(),
+  (pair) => pair.abandon(),
+  ...['up', 'down', 'both'].map((direction) => (pair) => pair.stall(direction)),
+  ...['up', 'down'].map((direction) => (pair) => pair.halfClose(direction)),
+];
 const withRedis = requires('redis-server');
 
 /** Sends the increments through a proxy that breaks a connection after every few replies, as the seed has it. */
@@ -19,12 +29,12 @@ async function storm(t, { seed, nodes, at = {} }) {
   let drawn = 0;
   const pick = (items) => items[numbers[drawn++ % numbers.length] % items.length];
   const line = await proxy(t, () => pick(nodes).url);
-  const faults = [
-    (pair) => pair.cut(),
-    (pair) => pair.abandon(),
-    (pair) => pair.stall(pick(['up', 'down', 'both'])),
-    (pair) => pair.halfClose(pick(['up', 'down'])),
-  ];
+  const untried = new Set(FAULTS);
+  function breakOne() {
+    const fault = pick(FAULTS);
+    untried.delete(fault);
+    fault(pick([...line.pairs]));
+  }
   const options = { heartbeat: 250, reconnect: { min: 10, max: 100 }, timeout: 90_000 };
   const clients = Array.from({ length: CLIENTS }, () => connect(line.url, options));
   t.teardown(() => clients.map((client) => client.end()));
@@ -40,7 +50,7 @@ async function storm(t, { seed, nodes, at = {} }) {
         while (next < EACH) {
           const n = next++;
           results[n] = await primus.request('/add', { client, n }).catch(({ code }) => code);
-          if (++settled % FAULT_EVERY === 0 && line.pairs.size > 0) pick(faults)(pick([...line.pairs]));
+          if (++settled % FAULT_EVERY === 0 && line.pairs.size > 0) breakOne();
           disasters.push(at[settled]?.());
         }
       };
@@ -49,7 +59,8 @@ async function storm(t, { seed, nodes, at = {} }) {
     }),
   );
   await Promise.all(disasters);
-  t.true(drops >= 100, `only ${drops} connections were lost`);
+  t.is(untried.size, 0, 'a kind of fault was never tried');
+  t.true(drops >= WRITES / FAULT_EVERY / 4, `only ${drops} connections were lost`);
   for (const client of clients) client.end();
   line.close();
 
@@ -77,7 +88,7 @@ async function everyWriteRunsOnce(t, count, redis) {
   const { outcomes, tallies } = await storm(t, { seed: count, nodes });
   t.is(
     tallies.reduce((sum, tally) => sum + tally.count, 0),
-    CLIENTS * EACH,
+    WRITES,
   );
   for (const [client, results] of outcomes.entries()) {
     t.deepEqual(results, everyNumber);
@@ -86,11 +97,11 @@ async function everyWriteRunsOnce(t, count, redis) {
   await nothingIsLeft(t, nodes);
 }
 
-ava.serial('through a failing network, 10,000 writes run once each and in order on one node', (t) =>
+ava.serial(`through a failing network, ${WRITES} writes run once each and in order on one node`, (t) =>
   everyWriteRunsOnce(t, 1),
 );
 
-withRedis('through a failing network, 10,000 writes run once each and in order on two nodes', async (t) =>
+withRedis(`through a failing network, ${WRITES} writes run once each and in order on two nodes`, async (t) =>
   everyWriteRunsOnce(t, 2, await startRedis(t)),
 );
 
@@ -101,11 +112,11 @@ withRedis(
     const start = await processNodes(t, 'counting-node.ts', variables(redis));
     const nodes = await Promise.all([start(), start()]);
     const at = {
-      async 2500() {
+      async [WRITES * 0.25]() {
         nodes[1].child.kill('SIGKILL');
         nodes[1] = await start();
       },
-      async 6500() {
+      async [WRITES * 0.65]() {
         await redis.kill();
         await redis.start();
       },
@@ -122,7 +133,7 @@ withRedis(
       t.deepEqual(wrong, []);
     }
     const unknown = outcomes.flat().filter((result) => result === 'outcome_unknown').length;
-    t.true(unknown > 0 && unknown < 1000, `${unknown} outcomes were unknown`);
+    t.true(unknown > 0 && unknown < UNKNOWN_AT_MOST, `${unknown} outcomes were unknown`);
     await nothingIsLeft(t, nodes);
   },
 );

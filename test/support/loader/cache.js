@@ -19,7 +19,7 @@ const TOOLCHAIN = [
   process.version,
   CHECKOUT,
   readIfThere(join(CHECKOUT, 'node_modules/.package-lock.json')),
-  ...['hooks.js', 'packages.js'].map((name) => readFileSync(new URL(name, import.meta.url))),
+  ...['compile.js', 'packages.js'].map((name) => readFileSync(new URL(name, import.meta.url))),
 ];
 const FOLDER = join(CHECKOUT, 'node_modules/.cache/test-loader', hash('sha1', TOOLCHAIN.join('\0')));
 

@@ -1,2 +1,9 @@
-/** A test's process ends before V8's optimiser has paid for itself, and collects less often with a larger nursery. */
-export const V8_FLAGS = ['--no-opt', '--min-semi-space-size=16'];
+import { fileURLToPath } from 'node:url';
+
+/** Node's flags for a process that runs TypeScript through the loader. */
+export const LOADER_FLAGS = [
+  '--experimental-vm-modules',
+  '--experimental-import-meta-resolve',
+  '--disable-warning=ExperimentalWarning',
+  `--require=${fileURLToPath(new URL('index.js', import.meta.url))}`,
+];

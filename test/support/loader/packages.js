@@ -54,5 +54,7 @@ function cacheBytecode() {
   });
 }
 
-cacheResolutions();
-cacheBytecode();
+export function cachePackages() {
+  cacheResolutions();
+  cacheBytecode();
+}

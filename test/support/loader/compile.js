@@ -1,7 +1,7 @@
-// Node's module hooks: a .ts file is compiled once, and from then on is read from the cache under its own URL.
+// A TypeScript file is compiled once, and from then on is read from the cache.
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
+import { pathToFileURL } from 'node:url';
 import { CHECKOUT, entryFor, readIfThere, store } from './cache.js';
 
 const OPTIONS = {
@@ -13,33 +13,8 @@ const OPTIONS = {
 };
 const DATABASE = join(CHECKOUT, 'framework/data/embedded');
 
-/** As under tsx, the `paths` of the current folder's tsconfig.json lead from the package's name to its source. */
-const tsconfig = pathToFileURL('tsconfig.json');
-const paths = JSON.parse(readIfThere(tsconfig) ?? '{}').compilerOptions?.paths ?? {};
-const resolved = new Map();
-
-export async function resolve(specifier, context, next) {
-  // The `sparkgap` command asks for tsx, for itself and for the processes that it starts.
-  if (specifier === 'tsx') return next(new URL('index.js', import.meta.url).href, context);
-  if (Object.hasOwn(paths, specifier)) return next(new URL(paths[specifier][0], tsconfig).href, context);
-  if (!specifier.startsWith('.')) return next(specifier, context);
-
-  // Most files are imported from many others, and Node would look at the disk for each of them.
-  const { href } = new URL(specifier, context.parentURL);
-  if (!resolved.has(href)) resolved.set(href, await next(specifier, context));
-  return { ...resolved.get(href), shortCircuit: true };
-}
-
-export async function load(url, context, next) {
-  if (!url.startsWith('file:')) return next(url, context);
-  const path = fileURLToPath(url);
-  if (path.endsWith('.ts')) return { format: 'module', source: await compile(path), shortCircuit: true };
-  // Node would read the file in four steps on the thread pool.
-  if (context.format === 'module') return { format: 'module', source: readFileSync(path, 'utf8'), shortCircuit: true };
-  return next(url, context);
-}
-
-async function compile(path) {
+/** A TypeScript file as JavaScript, with its source map inside. */
+export async function compile(path) {
   const source = readFileSync(path, 'utf8');
   // The database starts the worker.js that lies beside its own URL, and needs tsx only if that URL ends in .ts.
   const ownUrl = path === join(DATABASE, 'index.ts') && pathToFileURL(join(await bundleDatabase(), 'index.js'));
@@ -60,7 +35,7 @@ async function compile(path) {
   return code;
 }
 
-/** A folder with the database's thread as one script. Hooks do not reach a thread, and nearly every test starts one. */
+/** A folder with the database's thread as one script. The loader does not reach a thread, and nearly every test starts one. */
 async function bundleDatabase() {
   const read = (path) => readFileSync(path, 'utf8');
   const names = readdirSync(DATABASE, { recursive: true }).filter((name) => name.endsWith('.ts'));

@@ -37,4 +37,4 @@ jobs:
           node-version: 20
       - run: sudo apt-get update && sudo apt-get install --yes redis-server
       - run: npm ci
-      - run: npm test
+      - run: npm test -- -- full

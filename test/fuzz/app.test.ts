@@ -181,7 +181,7 @@ test.serial(
       send({ seq: ++number, route: '/plain/list' });
       t.is((await messages.until(({ seq }) => seq === number)).status, 200);
     };
-    await fc.assert(fc.asyncProperty(message, survives), fuzzOptions(t, 500));
+    await fc.assert(fc.asyncProperty(message, survives), fuzzOptions(t, 200, 500));
     t.true(
       [200, 400, 401, 'value'].every((status) => statuses.has(status)),
       [...statuses].join(),

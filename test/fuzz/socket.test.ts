@@ -87,7 +87,7 @@ test('no message causes an internal error, leaves anything behind, or touches an
     t.is(await bystander.request('/echo', 'well'), 'well');
     t.deepEqual(errors, []);
   };
-  await fc.assert(fc.asyncProperty(session, survives), fuzzOptions(t, 600));
+  await fc.assert(fc.asyncProperty(session, survives), fuzzOptions(t, 300, 600));
   t.deepEqual(
     [200, 400, 404, 500, 503].filter((status) => statuses.has(status)),
     [200, 400, 404, 503],

@@ -1,23 +1,22 @@
-import { execFile } from 'node:child_process';
 import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { pathToFileURL } from 'node:url';
 import test from 'ava';
 import { RemoteModel } from '../../framework/client/ui/remote.ts';
 import { generateModule } from '../../generators/module/generate.ts';
 import { formsOf } from '../../generators/module/names.ts';
+import { CHECKOUT, launch } from '../support/processes.ts';
 
-const REPOSITORY = fileURLToPath(new URL('../..', import.meta.url));
 const OWN = ['app', 'client', 'test'];
 
 function copyOfApp(t, more = []) {
   const root = mkdtempSync(join(tmpdir(), 'sparkgap-generate-'));
   t.teardown(() => rmSync(root, { recursive: true }));
   for (const path of ['app', 'client', 'test/app/articles.test.ts', 'biome.json', 'package.json', ...more]) {
-    cpSync(join(REPOSITORY, path), join(root, path), { recursive: true });
+    cpSync(join(CHECKOUT, path), join(root, path), { recursive: true });
   }
-  symlinkSync(join(REPOSITORY, 'node_modules'), join(root, 'node_modules'), 'junction');
+  symlinkSync(join(CHECKOUT, 'node_modules'), join(root, 'node_modules'), 'junction');
   return root;
 }
 
@@ -27,12 +26,10 @@ function contents(root) {
   return Object.fromEntries(files.map((path) => [path, readFileSync(join(root, path), 'utf8')]));
 }
 
-const node = (cwd, ...args) =>
-  new Promise((resolve) => {
-    execFile(process.execPath, args, { cwd }, (error, stdout, stderr) =>
-      resolve({ code: error?.code ?? 0, output: stdout + stderr }),
-    );
-  });
+async function node(t, cwd, ...args) {
+  const { closed, output } = launch(t, args, cwd);
+  return { code: await closed, output: output.stdout + output.stderr };
+}
 
 test("the sample's articles are the generator's output, in a CRLF checkout too", (t) => {
   const root = copyOfApp(t);
@@ -51,11 +48,11 @@ test('a CR, a byte order mark or spaces around an argument make no difference', 
   const fields = [' title: string!\r', 'content:text\r', '\r'];
   t.is(generateModule(root, { name: '\ufeffarticle\r', fields, plural: 'articles\r' }).match(/identical/g).length, 13);
 
-  const command = [join(REPOSITORY, 'bin/sparkgap.js'), 'generate', 'module', 'task', 'done:boolean', '--no-pages\r'];
-  t.like(await node(root, ...command), { code: 0 });
+  const command = [join(CHECKOUT, 'bin/sparkgap.js'), 'generate', 'module', 'task', 'done:boolean', '--no-pages\r'];
+  t.like(await node(t, root, ...command), { code: 0 });
   const { createEnv } = await import('yeoman-environment');
   const env = createEnv({ cwd: root });
-  env.register(join(REPOSITORY, 'generators/module/index.js'), { namespace: 'app:module' });
+  env.register(join(CHECKOUT, 'generators/module/index.js'), { namespace: 'app:module' });
   await env.run(['app:module', 'memo', 'due:date\r', '\r'], { 'pages\r': false });
   const written = Object.keys(contents(root)).filter((path) => /(task|memo)\./.test(path));
   t.deepEqual(written.map((path) => basename(path)).sort(), [
@@ -124,21 +121,11 @@ test('a request that cannot be met names its cause and writes nothing', (t) => {
 });
 
 test('modules of every form, with awkward names, pass the linter, the compiler and their own tests', async (t) => {
-  const rest = [
-    'ava.config.js',
-    'bin',
-    'config',
-    'framework',
-    'generators',
-    'public',
-    '.gitignore',
-    'rollup.config.mjs',
-    'test/support/loader',
-    'tsconfig.json',
-  ];
-  const root = copyOfApp(t, rest);
+  const root = copyOfApp(t, ['bin', 'config', 'public', '.gitignore', 'rollup.config.mjs', 'tsconfig.json']);
+  for (const name of ['framework', 'generators']) symlinkSync(join(CHECKOUT, name), join(root, name), 'junction');
+  writeFileSync(join(root, 'ava.config.js'), `export { default } from '${pathToFileURL(CHECKOUT)}ava.config.js';`);
   const passes = async (...args) => {
-    const { code, output } = await node(root, ...args);
+    const { code, output } = await node(t, root, ...args);
     t.is(code, 0, output);
   };
   await passes('bin/sparkgap.js', 'generate', 'module', 'secret', 'size:number', '--no-pages', '--resource');

@@ -1,4 +1,4 @@
-import test, { type ExecutionContext } from 'ava';
+import { type ExecutionContext, registerCompletionHandler } from 'ava';
 import { type Browser, chromium, type Page } from 'playwright-core';
 import { findProgram } from './requires.ts';
 
@@ -27,7 +27,7 @@ const DISABLED_FEATURES = [
 ];
 
 let launched: Promise<Browser> | undefined;
-test.after.always(async () => (await launched)?.close());
+registerCompletionHandler(async () => (await launched)?.close());
 
 /**
  * A page with cookies and storage of its own, which closes with the test. The tests of a file share one Chromium.

@@ -1,12 +1,13 @@
 import fc from 'fast-check';
+import { stormSize } from './storm.ts';
 
 const isLong = process.argv.includes('long');
 
-/** A fixed short run, or under `npm run fuzz` a long one with a new seed. FUZZ_SEED repeats a run. */
-export function fuzzOptions(t, numRuns) {
+/** A run with a fixed seed, or under `npm run fuzz` one 100 times the full size with a new seed. FUZZ_SEED repeats a run. */
+export function fuzzOptions(t, small, full = small) {
   const seed = Number(process.env.FUZZ_SEED ?? (isLong ? Date.now() % 2 ** 31 : 10));
   t.log(`seed ${seed}`);
-  return { seed, numRuns: isLong ? numRuns * 100 : numRuns, endOnFailure: true };
+  return { seed, numRuns: isLong ? full * 100 : stormSize(small, full), endOnFailure: true };
 }
 
 /** Up to three bytes or 32-bit numbers overwritten, or the end cut off. */

@@ -5,7 +5,8 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { ExecutionContext } from 'ava';
-import { testEnvironment } from 'sparkgap/testing';
+// Not from 'sparkgap/testing', which would load the whole server into a file that only launches processes.
+import { testEnvironment } from '../../framework/tools/testing/environment.ts';
 import { LOADER_FLAGS } from './loader/flags.js';
 
 export const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
@@ -44,6 +45,8 @@ export const WITH_LOADER = { NODE_OPTIONS: LOADER_FLAGS.map((flag) => JSON.strin
  * under the `sparkgap` command of a checkout. `sparkgap start`, an installed package and `-e` run as they do for a user.
  */
 export function launch(t: ExecutionContext, args: string[], cwd: string, env: NodeJS.ProcessEnv = {}) {
+  // On several threads tsc repeats much of its work, for more than twice the CPU.
+  if (/typescript.bin.tsc$/.test(args[0] ?? '')) return launchPlain(t, [...args, '--singleThreaded'], cwd, env);
   const isCommand = /^(?!.*node_modules).*bin.sparkgap\.js$/.test(args[0] ?? '') && args[1] !== 'start';
   const rest = args.filter((arg) => arg !== '--import=tsx');
   const isScript = rest.length < args.length && !args.includes('-e');
@@ -104,6 +107,7 @@ export async function copyApp(t: ExecutionContext) {
 
   return {
     root,
+    env,
     sparkgap: (command: string, extra: NodeJS.ProcessEnv = {}) =>
       launch(t, [join(root, 'bin', 'sparkgap.js'), ...command.split(' ')], root, {
         ...env,

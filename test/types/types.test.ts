@@ -9,8 +9,9 @@ async function check(t, project, ...flags) {
   return output.stdout;
 }
 
-test.serial('the client is typed from the route files, and a wrong path or field does not compile', (t) =>
-  check(t, 'test/types'),
+test.serial(
+  'requests, cells, models and stores are typed from the routes: a wrong path or field does not compile',
+  (t) => check(t, 'test/types'),
 );
 
 test.serial('the work of checking an app of 200 routes stays small', async (t) => {
@@ -46,7 +47,7 @@ test.serial('the work of checking an app of 200 routes stays small', async (t) =
   files['tsconfig.json'] = JSON.stringify({ extends: join(CHECKOUT, 'tsconfig.json'), include });
   const root = await tempFolder(t, files);
   await symlink(join(CHECKOUT, 'node_modules'), join(root, 'node_modules'), 'junction');
-  const report = await check(t, root, '--extendedDiagnostics', '--singleThreaded');
+  const report = await check(t, root, '--extendedDiagnostics');
   t.log(/Check time:.*/.exec(report)[0], /Instantiations:.*/.exec(report)[0]);
   // A count, unlike a time, is the same on every machine.
   t.true(Number(/Instantiations: +(\d+)/.exec(report)[1]) < 3_000_000);

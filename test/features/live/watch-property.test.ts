@@ -188,7 +188,7 @@ const write = fc.oneof(
 const question = fc.tuple(modelName, fc.constantFrom(...Object.keys(READS)), filter);
 
 test("after any writes and disconnects, every watch's JSON equals a fresh request's", async (t) => {
-  const { seed, numRuns } = fuzzOptions(t, 6);
+  const { seed, numRuns } = fuzzOptions(t, 3, 6);
   const reader = app.connect();
   const succeeded = new Set();
   for (let round = 0; round < numRuns; round++) {

@@ -2,8 +2,8 @@ import { readdir, readFile, symlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import test from 'ava';
 import { connect } from 'sparkgap/client';
-import { testEnvironment } from 'sparkgap/testing';
 import { extract } from 'tar';
+import { testEnvironment } from '../../../framework/tools/testing/environment.ts';
 import { CHECKOUT, copyApp, launch, tempFolder } from '../../support/processes.ts';
 
 const SECRET = 'not-for-the-server';

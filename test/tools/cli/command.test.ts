@@ -37,7 +37,9 @@ test('dev reports a port in use in one line, and exits rather than wait for a sa
   await once(holder, 'listening');
   const { port } = holder.address();
 
-  const { closed, output } = (await copyApp(t)).sparkgap('dev', { HOST: '127.0.0.1', PORT: String(port) });
+  const app = await copyApp(t);
+  await app.save('client/main.ts', 'console.log("small");');
+  const { closed, output } = app.sparkgap('dev', { HOST: '127.0.0.1', PORT: String(port) });
   t.is(await closed, 1);
   t.regex(output.stderr, new RegExp(`^.*${port}.*in use.*\n$`));
   t.notRegex(output.stdout, /is running/);

@@ -1,12 +1,19 @@
 import test from 'ava';
-import { copyApp } from '../../support/processes.ts';
+import { copyApp, launchPlain } from '../../support/processes.ts';
 
 const ROUTE_FILE = 'app/routes/probe.routes.ts';
 const route = (body) => `export default (app) => { app.get('/probe', (_request, response) => { ${body} }); };`;
 const text = async (url) => (await fetch(url, { headers: { connection: 'close' } })).text();
 
-test.serial('saving a server file restarts the server on its port, and the next save mends any fault', async (t) => {
+/** The sample's client takes seconds to bundle, which a test of the server need not wait for. */
+async function serverOnly(t) {
   const app = await copyApp(t);
+  await app.save('client/main.ts', 'console.log("small");');
+  return app;
+}
+
+test.serial('saving a server file restarts the server on its port, and the next save mends any fault', async (t) => {
+  const app = await serverOnly(t);
   const dev = app.sparkgap('dev');
   const url = await dev.url();
   const probe = new URL('/probe', url);
@@ -49,9 +56,10 @@ test.serial('with syntax errors at the start, the URL comes once both sides are 
 });
 
 test.serial('killing the supervisor leaves no process behind, even one stuck in a loop', async (t) => {
-  const app = await copyApp(t);
+  const app = await serverOnly(t);
   await app.save(ROUTE_FILE, route('response.end(() => { for (;;); })'));
-  const dev = app.sparkgap('dev');
+  // This one runs under tsx itself, as `npm run start-dev` does.
+  const dev = launchPlain(t, ['bin/sparkgap.js', 'dev'], app.root, app.env);
   const url = await dev.url();
   await text(new URL('/probe', url));
 

@@ -1,7 +1,6 @@
 import { cp, mkdir, readdir, rename, rm, symlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import test from 'ava';
-import { testEnvironment } from 'sparkgap/testing';
 import { CHECKOUT, copyApp, launch } from '../../support/processes.ts';
 
 test('compiled to lib/ and placed in node_modules, the framework runs an app and plain Node imports it', async (t) => {
@@ -32,9 +31,8 @@ test('compiled to lib/ and placed in node_modules, the framework runs an app and
   await app.save('package.json', '{ "type": "module" }');
   await app.save('tsconfig.json', '{}');
 
-  const { env, dispose } = await testEnvironment();
-  t.teardown(dispose);
-  const url = await launch(t, [join(home, 'bin', 'sparkgap.js'), 'dev'], root, env).url();
+  const dev = launch(t, [join(home, 'bin', 'sparkgap.js'), 'dev'], root, app.env);
+  const url = await dev.url();
   const [script] = /\/dist\/main[^"]+/.exec(await (await fetch(url)).text());
   t.true((await (await fetch(new URL(script, url))).text()).includes('primus::pong::'));
 
@@ -49,9 +47,14 @@ test('compiled to lib/ and placed in node_modules, the framework runs an app and
   await client.closed;
   t.deepEqual(client.output, { stdout: '[]\n', stderr: '' });
 
-  const other = await testEnvironment();
-  t.teardown(other.dispose);
-  const built = launch(t, [join(home, 'bin', 'sparkgap.js'), 'start'], root, { ...other.env, NODE_ENV: undefined });
+  // The other tests of a syntax error get theirs from the tests' loader. This one comes from tsx.
+  await app.save('app/routes/probe.routes.ts', 'export default (;');
+  await dev.prints(/^Transform failed.*\n.*probe\.routes\.ts:1:.*\nThe server starts again/m, 'stderr');
+  dev.child.kill();
+  await dev.closed;
+  await rm(join(root, 'app/routes/probe.routes.ts'));
+
+  const built = launch(t, [join(home, 'bin', 'sparkgap.js'), 'start'], root, { ...app.env, NODE_ENV: undefined });
   t.regex(await (await fetch(await built.url())).text(), /\/dist\/styles-\w+\.css/);
   t.regex(built.output.stdout, /no build yet/);
 });

@@ -4,6 +4,7 @@ import mongoose, { model, Schema, Types } from 'mongoose';
 import { startApp } from 'sparkgap/testing';
 import { fuzzOptions } from '../../support/fuzz.ts';
 import { eventually, roaming } from '../../support/network.ts';
+import { stormSize } from '../../support/storm.ts';
 
 const definition = {
   team: String,
@@ -188,13 +189,15 @@ const write = fc.oneof(
 const question = fc.tuple(modelName, fc.constantFrom(...Object.keys(READS)), filter);
 
 test("after any writes and disconnects, every watch's JSON equals a fresh request's", async (t) => {
-  const { seed, numRuns } = fuzzOptions(t, 3, 6);
+  const { seed, numRuns } = fuzzOptions(t, 6);
   const reader = app.connect();
   const succeeded = new Set();
+  const unasked = new Set(Object.keys(READS));
   for (let round = 0; round < numRuns; round++) {
     const sample = (arbitrary, count) => fc.sample(fc.noBias(arbitrary), { seed: seed + round, numRuns: count });
     const client = await roaming(t, app);
-    const questions = sample(question, 40);
+    const questions = sample(question, stormSize(12, 40));
+    for (const [, how] of questions) unasked.delete(how);
     const seen = [];
     for (const [index, data] of questions.entries()) {
       client.watch('/ask', data, (value) => Object.assign(seen, { [index]: JSON.stringify(value) }));
@@ -223,4 +226,5 @@ test("after any writes and disconnects, every watch's JSON equals a fresh reques
     Object.keys(WRITES).filter((how) => !succeeded.has(how)),
     [],
   );
+  t.deepEqual([...unasked], []);
 });

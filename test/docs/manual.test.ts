@@ -1,6 +1,7 @@
 import { once } from 'node:events';
-import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join, posix } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import test from 'ava';
 import { VARIABLES } from '../../framework/base/settings/variables.ts';
 import { STATUS_OF } from '../../framework/protocol/errors.ts';
@@ -19,6 +20,30 @@ const withoutListings = (text) => text.replace(/^```.*?^```$/gms, '');
 const PAGES = readdirSync(join(CHECKOUT, 'docs')).filter((name) => name.endsWith('.md'));
 
 const linksIn = (path) => captures(withoutListings(read(path)), /\]\((?!https?:)([^)]+)\)/g);
+
+/** The anchors that GitHub gives a page's headings. */
+function anchorsIn(path) {
+  const headings = captures(withoutListings(read(path)), /^#+ (.*)/gm);
+  return headings.map((text) =>
+    text
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+}
+
+test('every relative link leads to a file, and to a heading if it names one', (t) => {
+  const paths = ['README.md', 'CONTRIBUTING.md', ...PAGES.map((name) => `docs/${name}`)];
+  const broken = paths.flatMap((path) =>
+    linksIn(path).flatMap((link) => {
+      const [file, anchor] = link.split('#');
+      const target = file ? posix.join(path, '..', file) : path;
+      const works = existsSync(join(CHECKOUT, target)) && (!anchor || anchorsIn(target).includes(anchor));
+      return works ? [] : [`${path}: ${link}`];
+    }),
+  );
+  t.deepEqual(broken, []);
+});
 
 test('the contents page lists every page', (t) => {
   const listed = ['README.md', ...linksIn('docs/README.md')];
@@ -106,6 +131,8 @@ test("in a new project, the tutorial's code passes the linter, the compiler and 
   const { compilerOptions } = JSON.parse(read('tsconfig.json'));
   const include = ['app', 'client', 'config', 'framework/**/*.d.ts', ...paths];
   writeFileSync(join(root, 'tsconfig.json'), JSON.stringify({ compilerOptions, include }));
+  writeFileSync(join(root, 'package.json'), '{ "type": "module" }');
+  writeFileSync(join(root, 'ava.config.js'), `export { default } from '${pathToFileURL(CHECKOUT)}ava.config.js';`);
 
   async function run(program, ...args) {
     const { closed, output } = launch(t, [join('node_modules', program), ...args], root);

@@ -1,15 +1,17 @@
 import { join } from 'node:path';
 import { testEnvironment } from 'sparkgap/testing';
+import { startEmbeddedDatabase } from '../../framework/data/embedded/index.ts';
 import { SETTINGS } from './delivery.ts';
 import { CHECKOUT, launch } from './processes.ts';
 
-/** One database, from `sparkgap db serve` or TEST_MONGO_URL, and a function that starts a node on it as a process. */
+/** One database, embedded or at TEST_MONGO_URL, and a function that starts a node on it as a process. */
 export async function processNodes(t, script, variables) {
   const { env, dispose } = await testEnvironment();
   t.teardown(dispose);
   const serveDatabase = async () => {
-    const database = launch(t, ['bin/sparkgap.js', 'db', 'serve'], CHECKOUT, env);
-    return (await database.prints(/^(mongodb:\S+)\n/))[1];
+    const database = await startEmbeddedDatabase({ dataDir: env.DATA_DIR, port: 0 });
+    t.teardown(() => database.close());
+    return database.url;
   };
   const shared = { ...env, MONGO_URL: env.MONGO_URL || (await serveDatabase()), JWT_SECRET: SETTINGS.jwtSecret };
   const start = async (own) => {

@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 import type { ExecutionContext } from 'ava';
 // Not from 'sparkgap/testing', which would load the whole server into a file that only launches processes.
 import { testEnvironment } from '../../framework/tools/testing/environment.ts';
-import { LOADER_FLAGS } from './loader/flags.js';
+import { LOADER_FLAGS, QUICK_START_FLAGS } from './loader/flags.js';
 
 export const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -37,20 +37,29 @@ export async function tempFolder(t: ExecutionContext, files: Record<string, stri
   return root;
 }
 
-/** The variable that has a process, and those that it starts, run TypeScript through the tests' loader. */
-export const WITH_LOADER = { NODE_OPTIONS: LOADER_FLAGS.map((flag) => JSON.stringify(flag)).join(' ') };
+/** The variable that gives flags to a process, and to those that it starts. */
+const withFlags = (flags: string[]) => ({ NODE_OPTIONS: flags.map((flag) => JSON.stringify(flag)).join(' ') });
+
+const throughLoader = (script: string): string =>
+  `await (await import(${JSON.stringify(new URL('loader/modules.js', import.meta.url))})).runText(${JSON.stringify(script)})`;
 
 /**
- * Starts Node as `launchPlain` does, but with the tests' loader wherever tsx would run: in place of `--import=tsx`, and
- * under the `sparkgap` command of a checkout. `sparkgap start`, an installed package and `-e` run as they do for a user.
+ * Starts Node as `launchPlain` does, but for less CPU. The tests' loader takes the place of `--import=tsx`, and of tsx
+ * under the `sparkgap` command of a checkout. `sparkgap start` and an installed package load their code as for a user.
  */
 export function launch(t: ExecutionContext, args: string[], cwd: string, env: NodeJS.ProcessEnv = {}) {
+  const [program = '', command] = args;
   // On several threads tsc repeats much of its work, for more than twice the CPU.
-  if (/typescript.bin.tsc$/.test(args[0] ?? '')) return launchPlain(t, [...args, '--singleThreaded'], cwd, env);
-  const isCommand = /^(?!.*node_modules).*bin.sparkgap\.js$/.test(args[0] ?? '') && args[1] !== 'start';
-  const rest = args.filter((arg) => arg !== '--import=tsx');
-  const isScript = rest.length < args.length && !args.includes('-e');
-  return isCommand || isScript ? launchPlain(t, rest, cwd, { ...WITH_LOADER, ...env }) : launchPlain(t, args, cwd, env);
+  if (/typescript.bin.tsc$/.test(program)) return launchPlain(t, [...args, '--singleThreaded'], cwd, env);
+
+  const isCommand = /^(?!.*node_modules).*bin.sparkgap\.js$/.test(program) && command !== 'start';
+  if (!isCommand && !args.includes('--import=tsx')) {
+    return launchPlain(t, args, cwd, { ...withFlags(QUICK_START_FLAGS), ...env });
+  }
+  const rest = args
+    .map((arg, index) => (args[index - 1] === '-e' ? throughLoader(arg) : arg))
+    .filter((arg) => arg !== '--import=tsx');
+  return launchPlain(t, rest, cwd, { ...withFlags(LOADER_FLAGS), ...env });
 }
 
 /** Starts Node in a process that is stopped with the test, and gathers its output. */
@@ -114,6 +123,8 @@ export async function copyApp(t: ExecutionContext) {
         NODE_ENV: undefined,
         ...extra,
       }),
+    /** For a test that opens no page: the sample's client takes seconds to bundle and minify. */
+    shrinkClient: (code = 'console.log("small");') => writeFile(join(root, 'client/main.ts'), code),
     read: (name: string) => readFile(join(root, name), 'utf8'),
     async save(name: string, text: string): Promise<void> {
       await mkdir(dirname(join(root, name)), { recursive: true });

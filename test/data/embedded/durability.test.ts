@@ -14,8 +14,8 @@ function compiledServer() {
   const outdir = tempFolder();
   symlinkSync(resolve('node_modules'), join(outdir, 'node_modules'), 'junction');
   writeFileSync(join(outdir, 'package.json'), '{ "type": "module" }');
-  const contents = `import { startServer } from './framework/data/embedded/server.ts';
-    console.log((await startServer({ dataDir: process.argv[2] })).url);`;
+  const contents = `import { serveDatabase } from './framework/data/embedded/server.ts';
+    console.log((await serveDatabase({ dataDir: process.argv[2] })).url);`;
   const outfile = join(outdir, 'serve.js');
   buildSync({
     stdin: { contents, resolveDir: resolve() },

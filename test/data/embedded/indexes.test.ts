@@ -1,5 +1,6 @@
 import test from 'ava';
 import fc from 'fast-check';
+import { stormSize } from '../../support/storm.ts';
 import { BSON, exact, sharedDatabase } from './support.ts';
 
 const { collection, db } = await sharedDatabase();
@@ -219,7 +220,8 @@ for (const [title, arbitrary] of Object.entries(SCENARIOS)) {
         }
       },
     );
-    await fc.assert(property, { seed: 7, numRuns: 30, endOnFailure: true });
-    t.true(compared > 150, `only ${compared} answers held a document`);
+    const numRuns = stormSize(12, 30);
+    await fc.assert(property, { seed: 7, numRuns, endOnFailure: true });
+    t.true(compared > 5 * numRuns, `only ${compared} answers held a document`);
   });
 }

@@ -9,6 +9,7 @@ import { fileURLToPath } from 'node:url';
 import test from 'ava';
 import mongoose from 'mongoose';
 import { startEmbeddedDatabase } from '../../../framework/data/embedded/index.ts';
+import { LOADER_FLAGS } from '../../support/loader/flags.js';
 
 export const { BSON, MongoClient } = mongoose.mongo;
 
@@ -59,7 +60,7 @@ const script = fileURLToPath(new URL('./serve.ts', import.meta.url));
 export async function serveElsewhere(
   t,
   dataDir,
-  { launcher = [], entry = '', program = ['--import=tsx', script] } = {},
+  { launcher = [], entry = '', program = [...LOADER_FLAGS, script] } = {},
 ) {
   const [command, ...args] = [...launcher, process.execPath, ...program, dataDir, entry];
   const child = spawn(command, args);

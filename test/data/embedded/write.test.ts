@@ -1,5 +1,6 @@
 import test from 'ava';
 import mongoose from 'mongoose';
+import { stormSize } from '../../support/storm.ts';
 import { BSON, connect, exact, sharedDatabase } from './support.ts';
 
 const { Decimal128, Double, Long } = BSON;
@@ -152,14 +153,16 @@ test('an unacknowledged write is applied before the next command on its connecti
   t.deepEqual(await things.findOne(), { _id: 1 });
 });
 
-test('10,000 $inc from 20 clients all count', async (t) => {
+const INCREMENTS = stormSize(1000, 10_000);
+
+test(`${INCREMENTS} $inc from 20 clients all count`, async (t) => {
   const counters = await collection([{ _id: 1, n: 0 }]);
   const client = async () => {
     const own = (await connect(t, url)).collection(counters.collectionName);
-    for (let i = 0; i < 500; i++) await own.updateOne({ _id: 1 }, { $inc: { n: 1 } });
+    for (let i = 0; i < INCREMENTS / 20; i++) await own.updateOne({ _id: 1 }, { $inc: { n: 1 } });
   };
   await Promise.all(Array.from({ length: 20 }, client));
-  t.deepEqual(await counters.findOne(), { _id: 1, n: 10_000 });
+  t.deepEqual(await counters.findOne(), { _id: 1, n: INCREMENTS });
 });
 
 test('Mongoose models validate, save, populate, version and sync their indexes', async (t) => {

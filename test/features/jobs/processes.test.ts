@@ -57,7 +57,8 @@ requires('redis-server')(
       delays.push(Number((await heir.prints(new RegExp(`Started ${id} after (\\d+)\n`)))[1]));
       await lists.until(([job]) => job.id === id && job.state === 'completed');
     }
-    t.log(`From add to run on another node, in ms: ${delays.join(' ')}`);
+    // A node that was not told would find each job at its next poll, 30 seconds after the last.
+    t.true(Math.max(...delays) < 15_000, `From add to run on another node, in ms: ${delays.join(' ')}`);
 
     doomed.child.kill('SIGKILL');
     const ended = await watching(heir.client, '/list').until((list) => list.every(({ finished }) => finished));

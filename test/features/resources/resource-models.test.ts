@@ -7,6 +7,7 @@ import { startApp } from 'sparkgap/testing';
 import { z } from 'zod';
 import { withinScope } from '../../../framework/features/resources/scope.ts';
 import { refusal } from '../../support/serve.ts';
+import { stormSize } from '../../support/storm.ts';
 
 const { Mixed, ObjectId, Decimal128, UUID } = Schema.Types;
 const access = { list: 'anyone', read: 'anyone', create: 'anyone', update: 'anyone', delete: 'anyone' };
@@ -486,7 +487,7 @@ test.serial('paging gives every row once and in order, whatever is stored in the
       }
     },
   );
-  await t.notThrowsAsync(fc.assert(property, { seed: 1, numRuns: 80, includeErrorInReport: true }));
+  await t.notThrowsAsync(fc.assert(property, { seed: 1, numRuns: stormSize(30, 80), includeErrorInReport: true }));
 });
 
 test.serial('paging through long texts survives deletions, and takes a cursor in the older form', async (t) => {

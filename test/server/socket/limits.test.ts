@@ -81,7 +81,7 @@ test('a stopping server finishes its requests, takes no new ones, and is not hel
   send({ seq: 0, route: '/write', data: { name: 'last', hold: true } });
   const { finish } = await started.next();
   const stopped = app.close();
-  await t.throwsAsync(plain(t, app.url));
+  await t.throwsAsync(plain(t, app.url), { code: 'ECONNREFUSED' });
   t.like(await ask({ seq: 1, route: '/echo' }), { status: 503, error: { code: 'unavailable' } });
   finish();
   t.like(await messages.next(), { seq: 0, data: 'last ran' });

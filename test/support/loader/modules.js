@@ -43,10 +43,10 @@ function moduleFor(specifier, parent) {
   return memo(modules, url, () => (isOwn(url) ? fromSource(url) : fromNode(url)));
 }
 
-async function fromSource(url) {
+async function fromSource(url, text) {
   const filename = fileURLToPath(url);
   if (filename.endsWith('.ts')) compiled.set(url, await compile(filename));
-  return new vm.SourceTextModule(compiled.get(url) ?? readFileSync(filename, 'utf8'), {
+  return new vm.SourceTextModule(text ?? compiled.get(url) ?? readFileSync(filename, 'utf8'), {
     identifier: url,
     initializeImportMeta: (meta) =>
       Object.assign(meta, { url, filename, dirname: dirname(filename), resolve: (name) => resolve(name, url) }),
@@ -81,6 +81,13 @@ export async function run(specifier, parent) {
   await linking;
   await module.evaluate();
   return module;
+}
+
+/** Does what `node --input-type=module -e text` would do. */
+export function runText(text) {
+  const { href } = pathToFileURL('[eval]');
+  modules.set(href, fromSource(href, text));
+  return run(href, href);
 }
 
 /** A line of a stack trace, with its place in the TypeScript. Node maps only the modules that it has loaded itself. */

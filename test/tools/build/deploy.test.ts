@@ -4,7 +4,7 @@ import test from 'ava';
 import { connect } from 'sparkgap/client';
 import { extract } from 'tar';
 import { testEnvironment } from '../../../framework/tools/testing/environment.ts';
-import { CHECKOUT, copyApp, launch, tempFolder } from '../../support/processes.ts';
+import { CHECKOUT, copyApp, launchPlain, tempFolder } from '../../support/processes.ts';
 
 const SECRET = 'not-for-the-server';
 // Under tsx a stack names the .ts file too, but so does `import.meta.url`.
@@ -13,6 +13,7 @@ const PROBE = `export default (app) => app.get('/probe', (_request, response) =>
 
 test('a bundle holds nothing private and starts elsewhere, and a start says when its build is outdated', async (t) => {
   const app = await copyApp(t);
+  await app.shrinkClient();
   await app.save('app/routes/probe.routes.ts', PROBE);
   await app.save('.gitignore', `${await app.read('.gitignore')}local.ts\n`);
   await app.save('public/.gitignore', 'uploads/\n');
@@ -33,7 +34,7 @@ test('a bundle holds nothing private and starts elsewhere, and a start says when
   await symlink(join(CHECKOUT, 'node_modules'), join(elsewhere, 'node_modules'), 'junction');
   const { env, dispose } = await testEnvironment();
   t.teardown(dispose);
-  const server = launch(t, ['bin/sparkgap.js', 'start'], elsewhere, { ...env, NODE_ENV: undefined });
+  const server = launchPlain(t, ['bin/sparkgap.js', 'start'], elsewhere, { ...env, NODE_ENV: undefined });
   const url = await server.url();
   const [file, framework, mode, stack] = await (await fetch(`${url}/probe`)).json();
   t.true(file.endsWith('/.build/app/routes/probe.routes.js') && framework.endsWith('/lib/index.js'));

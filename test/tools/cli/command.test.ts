@@ -38,7 +38,7 @@ test('dev reports a port in use in one line, and exits rather than wait for a sa
   const { port } = holder.address();
 
   const app = await copyApp(t);
-  await app.save('client/main.ts', 'console.log("small");');
+  await app.shrinkClient();
   const { closed, output } = app.sparkgap('dev', { HOST: '127.0.0.1', PORT: String(port) });
   t.is(await closed, 1);
   t.regex(output.stderr, new RegExp(`^.*${port}.*in use.*\n$`));

@@ -5,15 +5,9 @@ const ROUTE_FILE = 'app/routes/probe.routes.ts';
 const route = (body) => `export default (app) => { app.get('/probe', (_request, response) => { ${body} }); };`;
 const text = async (url) => (await fetch(url, { headers: { connection: 'close' } })).text();
 
-/** The sample's client takes seconds to bundle, which a test of the server need not wait for. */
-async function serverOnly(t) {
-  const app = await copyApp(t);
-  await app.save('client/main.ts', 'console.log("small");');
-  return app;
-}
-
 test.serial('saving a server file restarts the server on its port, and the next save mends any fault', async (t) => {
-  const app = await serverOnly(t);
+  const app = await copyApp(t);
+  await app.shrinkClient();
   const dev = app.sparkgap('dev');
   const url = await dev.url();
   const probe = new URL('/probe', url);
@@ -56,7 +50,8 @@ test.serial('with syntax errors at the start, the URL comes once both sides are 
 });
 
 test.serial('killing the supervisor leaves no process behind, even one stuck in a loop', async (t) => {
-  const app = await serverOnly(t);
+  const app = await copyApp(t);
+  await app.shrinkClient();
   await app.save(ROUTE_FILE, route('response.end(() => { for (;;); })'));
   // This one runs under tsx itself, as `npm run start-dev` does.
   const dev = launchPlain(t, ['bin/sparkgap.js', 'dev'], app.root, app.env);

@@ -1,10 +1,11 @@
 import { cp, mkdir, readdir, rename, rm, symlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import test from 'ava';
-import { CHECKOUT, copyApp, launch } from '../../support/processes.ts';
+import { CHECKOUT, copyApp, launch, launchPlain } from '../../support/processes.ts';
 
 test('compiled to lib/ and placed in node_modules, the framework runs an app and plain Node imports it', async (t) => {
   const app = await copyApp(t);
+  await app.shrinkClient("import { connect } from 'sparkgap/client';\nconnect();");
   const { root } = app;
   const modules = join(root, 'node_modules');
   const home = join(modules, 'sparkgap');
@@ -43,7 +44,7 @@ test('compiled to lib/ and placed in node_modules, the framework runs an app and
      console.log(JSON.stringify(await primus.request('/article/list')));
      primus.end();`,
   );
-  const client = launch(t, ['list.js', url], root);
+  const client = launchPlain(t, ['list.js', url], root);
   await client.closed;
   t.deepEqual(client.output, { stdout: '[]\n', stderr: '' });
 

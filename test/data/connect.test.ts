@@ -14,7 +14,7 @@ test.serial('an unreachable MONGO_URL is a clear error, with no fall-back and no
     name: 'SetupError',
     message: `Cannot connect to MONGO_URL (mongodb://${address}/app): connect ECONNREFUSED ${address}`,
   });
-  t.deepEqual(readdirSync(env.DATA_DIR), ['jwt-secret']);
+  t.deepEqual(readdirSync(env.DATA_DIR), []);
 });
 
 test.serial('with MONGO_URL the data goes to that server, and outlasts the app', async (t) => {

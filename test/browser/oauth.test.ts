@@ -1,6 +1,6 @@
 import { OAuth2Server } from 'oauth2-mock-server';
+import { builtApp } from '../support/built-app.ts';
 import { openPage } from '../support/chromium.ts';
-import { copyApp } from '../support/processes.ts';
 import { requires } from '../support/requires.ts';
 
 const test = requires('chromium');
@@ -16,7 +16,7 @@ test('a visitor signs in with a provider on another site, and a member links and
   provider.service.on('beforeUserinfo', (response) => Object.assign(response, { body: profile }));
   provider.service.on('beforeResponse', (_response, request) => verifiers.push(request.body.code_verifier));
 
-  const server = (await copyApp(t)).sparkgap('dev', {
+  const server = (await builtApp(t)).sparkgap('start', {
     NODE_ENV: 'development',
     OAUTH_CLIENT_ID: 'id',
     OAUTH_CLIENT_SECRET: 'secret',

@@ -5,6 +5,7 @@ import { eventually } from '../support/network.ts';
 import { plain } from '../support/plain.ts';
 import { CHECKOUT, launch } from '../support/processes.ts';
 import { gate, refusal, serve } from '../support/serve.ts';
+import { stormSize } from '../support/storm.ts';
 
 test.serial('with 160 MB of heap, each limit refuses what is far beyond it, and the server goes on', async (t) => {
   const { env, dispose } = await testEnvironment();
@@ -63,7 +64,7 @@ test.serial('with 256 MB of heap, the sample outlives a flood of long lists, and
       .then((response) => response.arrayBuffer())
       .catch(() => {});
   }
-  for (let round = 0; round < 3; round++) {
+  for (let round = 0; round < stormSize(1, 3); round++) {
     t.is((await flooder.messages.take(20)).at(-1).status, 200);
     const { before, waitedFor } = await other.request('/write');
     t.true(before < 1000 && waitedFor < 50, `After ${before} lists, the write waited for ${waitedFor}`);

@@ -43,6 +43,10 @@ export class Pattern {
     checkNames(text, this.names, this.#rules);
   }
 
+  get hasRules(): boolean {
+    return this.#rules.length > 0;
+  }
+
   get takesQuery(): boolean {
     return this.#isQuery.includes(true);
   }

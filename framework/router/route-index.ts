@@ -8,6 +8,13 @@ interface Entry<T> {
   order: number;
 }
 
+/**
+ * The routes that end in their only value, such as `/note/update/{id}`, by their text before that value. A route is
+ * here only if no other could match the same path, so it needs neither the tree nor its regular expression. Without
+ * this, the benchmark's CPU with 1,000 routes is about a quarter higher.
+ */
+type Shortcuts<T> = Map<string, { name: string; value: T }>;
+
 class Branch<T> {
   readonly literals = new Map<string, Branch<T>>();
   anySegment: Branch<T> | undefined;
@@ -24,10 +31,14 @@ class Branch<T> {
  */
 export class RouteIndex<T> {
   readonly #root = new Branch<T>();
-  #count = 0;
+  readonly #entries: Entry<T>[] = [];
+  /** Worked out on the first search after a route is added. */
+  #shortcuts: Shortcuts<T> | undefined;
 
   add(pattern: Pattern, priority: number, value: T): void {
-    const entry = { pattern, value, priority, order: this.#count++ };
+    const entry = { pattern, value, priority, order: this.#entries.length };
+    this.#entries.push(entry);
+    this.#shortcuts = undefined;
     const segments = trimSlashes(pattern.text).toUpperCase().split('/');
     let branch = this.#root;
     for (const [index, segment] of segments.entries()) {
@@ -52,6 +63,14 @@ export class RouteIndex<T> {
 
   /** The highest priority wins, and then the first added. */
   find(path: string): { value: T; params: Params } | undefined {
+    this.#shortcuts ??= this.#findShortcuts();
+    const split = path.lastIndexOf('/') + 1;
+    const entry = this.#shortcuts.get(path.slice(0, split));
+    if (entry && split < path.length && !path.includes('?', split) && !path.includes('%', split)) {
+      const params: Params = {};
+      params[entry.name] = path.slice(split);
+      return { value: entry.value, params };
+    }
     const candidates: Entry<T>[] = [];
     collect(this.#root, path.toUpperCase(), path.startsWith('/') ? 1 : 0, candidates);
     if (candidates.length > 1) candidates.sort((a, b) => b.priority - a.priority || a.order - b.order);
@@ -61,6 +80,35 @@ export class RouteIndex<T> {
     }
     return undefined;
   }
+
+  #findShortcuts(): Shortcuts<T> {
+    const shortcuts: Shortcuts<T> = new Map();
+    for (const { pattern, value } of this.#entries) {
+      const [, head, name] = /^(\/(?:[^{}:/]+\/)+)\{(\w+)\}$/.exec(pattern.text) ?? [];
+      if (!head || !name || pattern.hasRules) continue;
+      const text = head.toUpperCase().slice(1);
+      if (countCandidates(this.#root, text.split('/').slice(0, -1), text) === 1) shortcuts.set(head, { name, value });
+    }
+    return shortcuts;
+  }
+}
+
+/** Counts the routes that could match a path made of these segments and one more. `rest` is the segments as text. */
+function countCandidates<T>(branch: Branch<T> | undefined, [segment, ...others]: string[], rest: string): number {
+  if (!branch) return 0;
+  const partial = [...branch.partial]
+    .filter(([head]) => segment === undefined || rest.startsWith(head))
+    .flatMap(([, entries]) => entries);
+  if (segment === undefined) {
+    const ends = [branch.anySegment, ...branch.literals.values()];
+    return ends.reduce((count, end) => count + (end ? end.whole.length + end.partial.size : 0), partial.length);
+  }
+  const next = rest.slice(segment.length + 1);
+  return (
+    partial.length +
+    countCandidates(branch.literals.get(segment), others, next) +
+    countCandidates(branch.anySegment, others, next)
+  );
 }
 
 /** Adds to `found` the routes under `branch` that could match the rest of the path, from `start` on. */

@@ -1,5 +1,5 @@
 import { RequestError } from '../protocol/errors.ts';
-import { validateInput } from './input.ts';
+import { type Schema, validateInput } from './input.ts';
 import { normalisePath, prefixTest } from './path.ts';
 import type { Params } from './pattern.ts';
 import type { Group, Route } from './route.ts';
@@ -31,6 +31,8 @@ export class RouteTable {
   readonly #middleware: { group: Group; prefix: string; step: Step }[] = [];
   /** Built on first use, since a hook or middleware may be declared after the routes that it applies to. */
   readonly #chains = new Map<Route, readonly Step[]>();
+  /** Routes with one schema share one step. That lowers the benchmark's CPU with 1,000 routes. */
+  readonly #validators = new Map<Schema, Step>();
 
   add(route: Route, priority: number): void {
     this.routes.push(route);
@@ -91,10 +93,16 @@ export class RouteTable {
     return route.pattern.names.flatMap((name) => hooks.filter((entry) => entry.name === name));
   }
 
+  #validatorOf(schema: Schema): Step {
+    const step = this.#validators.get(schema) ?? validateInput(schema);
+    this.#validators.set(schema, step);
+    return step;
+  }
+
   #buildChain(route: Route): readonly Step[] {
     const chain = [
       ...this.#middlewareOf(route).flatMap(({ prefix, step }) => scoped(prefix, step, route)),
-      ...(route.input ? [validateInput(route.input)] : []),
+      ...(route.input ? [this.#validatorOf(route.input)] : []),
       ...this.#hooksOf(route).map(({ step }) => step),
       ...route.steps,
     ];

@@ -126,6 +126,10 @@ onUnix('a write that the disk cannot hold is an error, and the database carries 
 
 test('the process fails loudly if the database thread dies', async (t) => {
   const server = await serveElsewhere(t, tempFolder());
+  // Ending a thread inside a call to LMDB aborts the process. After one write, the sweep at the start is over.
+  const client = await MongoClient.connect(server.url);
+  await client.db().collection('things').insertOne({});
+  await client.close();
   server.child.stdin.write('die\n');
   t.deepEqual(await server.exited, [1, null]);
   t.regex(server.stderr(), /The embedded database stopped unexpectedly/);

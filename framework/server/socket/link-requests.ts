@@ -1,4 +1,3 @@
-import type { Timer } from '../../base/clock.ts';
 import { RequestError } from '../../protocol/errors.ts';
 import type { RequestMessage } from '../../protocol/messages.ts';
 import { OVERLOADED, tooManyWaiting, tooMuchData } from '../../router/capacity.ts';
@@ -10,28 +9,14 @@ import type { Match } from '../../router/route-table.ts';
 import { exceeds, rateLimited, replyTooLarge } from './limits.ts';
 import type { LinkHost, LinkView } from './link-types.ts';
 import { sendWhenThereIsRoom } from './read-replies.ts';
+import { RemoteWrites, type RunningWrite } from './remote-writes.ts';
 import { ACTIONS, classify, type History } from './run-once.ts';
-
-/** A write that was running when its link left the node, and is finishing there. */
-export interface RunningWrite {
-  seq: number;
-  node: string;
-  ordered: boolean;
-  /** At most this many milliseconds remain. */
-  timeout: number;
-}
 
 export interface RequestsCopy {
   highestSeq: number;
   /** Writes that were received but never started, and so may run when they come again. */
   unstarted: number[];
   running: RunningWrite[];
-}
-
-/** Holds the place of a write that runs on another node, so that later writes wait and a repeat joins it. */
-interface RemoteWrite extends Task {
-  readonly running: RunningWrite;
-  readonly deadline: Timer;
 }
 
 const unknownOutcome = (): RequestError =>
@@ -49,7 +34,7 @@ export class LinkRequests implements History, QueueOwner, RunListener {
   #openBytes = 0;
   /** The last of the requests that wait for the link's user to be looked up again. */
   #behindUser: Promise<unknown> | undefined;
-  #remoteWrites: Map<number, RemoteWrite> | undefined;
+  #remoteWrites: RemoteWrites | undefined;
   /** A client numbers its requests in order, so a seq that is not above this has been received before. */
   #highestSeq = -1;
   /** The exceptions: writes that were still waiting when the link left its last node, and never started there. */
@@ -132,7 +117,7 @@ export class LinkRequests implements History, QueueOwner, RunListener {
 
   /** The client is back, and waits only for `open`: it gave up on the rest while it was away. */
   keepOnly(open: ReadonlySet<number>): void {
-    const seqs = [...(this.#remoteWrites?.keys() ?? []), ...this.#runs().map(({ seq }) => seq)];
+    const seqs = [...(this.#remoteWrites?.seqs ?? []), ...this.#runs().map(({ seq }) => seq)];
     // The newest goes first, so that ending one request does not start another that is about to be cancelled.
     for (const seq of seqs.reverse()) if (!open.has(seq)) this.cancel(seq);
     for (const seq of this.#unstarted ?? []) if (!open.has(seq)) this.#unstarted?.delete(seq);
@@ -152,50 +137,32 @@ export class LinkRequests implements History, QueueOwner, RunListener {
       highestSeq: this.#highestSeq,
       unstarted: [...(this.#unstarted ?? []), ...writes.filter((write) => !own.includes(write)).map(({ seq }) => seq)],
       running: [
-        ...Array.from(this.#remoteWrites?.values() ?? [], ({ running }) => running),
+        ...(this.#remoteWrites?.handOver() ?? []),
         ...own.map(({ seq, route, timeout }) => ({ seq, node, ordered: route.ordered, timeout })),
       ],
     };
     this.#owed = new Set(own.map(({ seq }) => seq));
     for (const run of this.#runs().reverse()) if (!own.includes(run)) run.cancel();
-    for (const { deadline } of this.#remoteWrites?.values() ?? []) deadline.close();
-    this.#remoteWrites = undefined;
     return copy;
   }
 
   arrive({ highestSeq, unstarted, running }: RequestsCopy): void {
     this.#highestSeq = highestSeq;
     if (unstarted.length > 0) this.#unstarted = new Set(unstarted);
-    for (const write of running) {
-      const remote: RemoteWrite = {
-        running: write,
-        route: { ordered: write.ordered, changesUser: false },
-        state: 'running',
-        start() {},
-        deadline: this.#host.runtime.clock.after(write.timeout, () => this.finishedElsewhere(write.seq, undefined)),
-      };
-      this.#remoteWrites ??= new Map();
-      this.#remoteWrites.set(write.seq, remote);
-      this.#queue.add(remote);
-    }
+    if (running.length === 0) return;
+    this.#remoteWrites = new RemoteWrites(running, this.#queue, this.#host.runtime.clock, (seq, text) =>
+      text === undefined ? this.#refuse(seq, unknownOutcome()) : this.#send(seq, text, false),
+    );
   }
 
-  /** Takes the reply of a write that ran on another node. Without `text`, that reply will never come. */
-  finishedElsewhere(seq: number, text: string | undefined): void {
-    const remote = this.#remoteWrites?.get(seq);
-    if (!remote) return;
-    this.#remoteWrites?.delete(seq);
-    remote.deadline.close();
-    if (text === undefined) this.#refuse(seq, unknownOutcome());
-    else this.#send(seq, text, false);
-    this.#queue.done(remote);
+  /** Takes the reply of a write that ran on another node. */
+  finishedElsewhere(seq: number, text: string): void {
+    this.#remoteWrites?.finish(seq, text);
   }
 
   /** Answers `outcome_unknown` to the writes that run on one other node, or on any. */
   giveUpOnRemote(node?: string): void {
-    for (const [seq, { running }] of this.#remoteWrites ?? []) {
-      if (node === undefined || running.node === node) this.finishedElsewhere(seq, undefined);
-    }
+    this.#remoteWrites?.giveUp(node);
   }
 
   /** For a request that may have run already. */

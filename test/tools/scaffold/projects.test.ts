@@ -31,7 +31,7 @@ async function passes(t, cwd, ...args) {
 }
 
 /** The projects lie beside one node_modules, which has the compiled package and links to everything else. */
-test.before(async (t) => {
+test.before(async () => {
   await mkdir(modules);
   for (const name of await readdir(join(CHECKOUT, 'node_modules'))) {
     if (!name.startsWith('.')) await symlink(join(CHECKOUT, 'node_modules', name), join(modules, name), 'junction');
@@ -46,7 +46,6 @@ test.before(async (t) => {
   for (const path of [...files, 'package.json']) {
     await cp(join(copy, path), join(modules, 'sparkgap', path), { recursive: true });
   }
-  t.pass();
 });
 
 function project(name) {

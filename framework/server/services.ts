@@ -81,7 +81,7 @@ export async function createServices(
   cleanup.add(() => workers.close());
   const jobs = new Jobs(cluster, database !== undefined, () => services, clock);
   cleanup.add(() => jobs.close());
-  // A command such as `sparkgap jobs retry` may have made a job due.
+  // A command such as `sparkgap jobs retry`, or a node whose messages were missed, may have made a job due.
   changes.subscribe(({ kind }) => kind === 'everything' && jobs.wake());
   const { pages, handler: servePages } = createPages();
 

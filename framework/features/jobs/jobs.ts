@@ -65,7 +65,6 @@ export class Jobs {
     this.#server = server;
     this.#clock = clock;
     this.#topic = cluster.topic('jobs', (name) => (name === null ? this.wake() : this.#runners.get(name)?.wake()));
-    cluster.on('gap', this.wake);
   }
 
   /** Resolves to the job's id once it is stored, or to undefined if `onBeforeAdd` dropped it. */

@@ -5,6 +5,7 @@ import type { Settings } from '../base/settings/schema.ts';
 import { SetupError } from '../base/setup-error.ts';
 import { startEmbeddedDatabase } from './embedded/index.ts';
 import { forgetInit } from './mongoose-internals.ts';
+import { takeShortcuts } from './shortcuts/index.ts';
 
 /** The driver would wait 30 s before saying that nothing is there. */
 const CONNECT_TIMEOUT = 5000;
@@ -15,7 +16,8 @@ export interface Database {
 }
 
 /** Opens Mongoose's default connection: to MONGO_URL, or else to the embedded database. Never one for the other. */
-export async function connectDatabase({ mongoUrl, dataDir }: Settings, log: Logger): Promise<Database> {
+export async function connectDatabase(settings: Settings, log: Logger): Promise<Database> {
+  const { mongoUrl, dataDir, databaseShortcuts } = settings;
   const embedded = mongoUrl ? undefined : await startEmbeddedDatabase({ dataDir });
   const url = mongoUrl ?? (embedded?.url as string);
   const report = (error: unknown): void => log.error({ err: error }, 'The database connection failed');
@@ -35,6 +37,12 @@ export async function connectDatabase({ mongoUrl, dataDir }: Settings, log: Logg
     throw new SetupError(`Cannot connect to MONGO_URL (${withoutCredentials(mongoUrl)}): ${(error as Error).message}`);
   }
   mongoose.connection.on('error', report);
+  try {
+    if (databaseShortcuts) takeShortcuts(mongoose.connection.getClient(), await embedded?.direct());
+  } catch (error) {
+    await close();
+    throw error;
+  }
   await rewindModels(Object.values(mongoose.models));
   return {
     get isUp() {

@@ -80,6 +80,8 @@ export const configSchema = z.strictObject({
   bundle: z.strictObject({ include: z.array(text(), { error: 'must be a list' }).default([]) }).prefault({}),
   mongoUrl: url('mongodb', 'mongodb+srv').optional(),
   dataDir: text().default('.data'),
+  /** Whether like reads are joined, and the embedded database is reached without its socket. */
+  databaseShortcuts: z.boolean({ error: 'must be true or false' }).default(true),
   /** Whether a node applies the pending migrations as it starts. */
   migrateOnStart: z.boolean({ error: 'must be true or false' }).default(true),
   redisUrl: url('redis', 'rediss').optional(),

@@ -16,6 +16,7 @@ export const VARIABLES: Record<string, [path: string, read: Read]> = {
   CDN_BASE: ['cdnBase', text],
   MONGO_URL: ['mongoUrl', text],
   DATA_DIR: ['dataDir', text],
+  DATABASE_SHORTCUTS: ['databaseShortcuts', onOrOff],
   MIGRATE_ON_START: ['migrateOnStart', onOrOff],
   REDIS_URL: ['redisUrl', text],
   REDIS_PREFIX: ['redisPrefix', text],

@@ -1,11 +1,13 @@
 /**
- * Every place where Sparkgap patches the MongoDB driver. It wraps public methods on the driver's prototypes, and
- * `wrapMethod` throws at start if one is gone. Tested with the driver 7, as Mongoose 9.13 brings it.
+ * Every place where Sparkgap patches the MongoDB driver. It wraps methods on the driver's prototypes, and `wrapMethod`
+ * throws at start if one is gone. All are public but for what `CursorInternals` lists, which `checkCursors` tries.
+ * Tested with the driver 7, as Mongoose 9.13 brings it.
  *
  * The driver's command monitoring does not serve. It reports a command once it has a connection, possibly from another
  * caller's async context, and only for a client that was made with that option, which an app's own connection is not.
  */
 import mongoose from 'mongoose';
+import { SetupError } from '../../base/setup-error.ts';
 import { type Around, after, wrapMethod } from '../wrap-method.ts';
 import { anyChange, type Change } from './change.ts';
 import { bulkChanges, changesOf, hasSession, hidesIds, joinedBy, targetOf, WRITES } from './operations.ts';
@@ -22,6 +24,16 @@ interface OpenCursor {
   /** Whether the ids in what `toArray` returns tell the whole result. */
   hasIds: boolean;
   isDraining?: boolean;
+  /** The arguments of `find`, for as long as the cursor has been neither changed nor read. */
+  asked?: unknown[];
+}
+
+interface CursorInternals {
+  initialized: boolean;
+  isClosed: boolean;
+  emitClose(): void;
+  /** Every method that changes a cursor's query calls this first. */
+  throwIfInitialized(): void;
 }
 
 /** Has the driver report every read, write and definition to the tap. Call it once for the process. */
@@ -45,22 +57,52 @@ export function afterEachCommit(session: mongoose.mongo.ClientSession, callback:
   );
 }
 
+/** Leaves a cursor as the driver does one that it has read to its end. `close` would leave it unable to rewind. */
+function exhaust(cursor: Cursor): void {
+  const internals = cursor as unknown as CursorInternals;
+  internals.initialized = true;
+  internals.isClosed = true;
+  internals.emitClose();
+}
+
+/** Throws a SetupError if this driver's cursors lack the private parts that a shortcut needs. It sends nothing. */
+export function checkCursors(client: mongoose.mongo.MongoClient): void {
+  const cursor = insideDriver(() => client.db().collection('probe').find());
+  const { initialized, isClosed, emitClose } = cursor as unknown as Partial<CursorInternals>;
+  if (initialized === false && isClosed === false && emitClose) return exhaust(cursor);
+  throw new SetupError(
+    "Sparkgap needs parts of the MongoDB driver's cursors that this version lacks. Upgrade Sparkgap, or set DATABASE_SHORTCUTS=false.",
+  );
+}
+
 let isInsideDriver = false;
 
 /** The driver builds some methods on others, as `findOne` on `find`. Only the call that the app made counts. */
-function wrapOutermost<Self>(owner: object, name: string, around: Around<Self>): void {
+export function insideDriver<Result>(call: () => Result): Result {
+  const before = isInsideDriver;
+  isInsideDriver = true;
+  try {
+    return call();
+  } finally {
+    isInsideDriver = before;
+  }
+}
+
+/** Gives undefined to leave a call to the driver. */
+type Instead<Self> = (self: Self, values: unknown[], viaDriver: () => unknown) => unknown;
+
+function wrapOutermost<Self>(owner: object, name: string, around: Around<Self>, instead?: Instead<Self>): void {
   const context = runContext();
   wrapMethod(owner, name, (self: Self, values, call) => {
     if (isInsideDriver) return call();
-    return around(self, values, () => {
-      isInsideDriver = true;
-      try {
-        return context.callDriver(call);
-      } finally {
-        isInsideDriver = false;
-      }
-    });
+    const viaDriver = (): unknown => insideDriver(call);
+    return around(self, values, () => context.callDriver(() => instead?.(self, values, viaDriver) ?? viaDriver()));
   });
+}
+
+function shortcutFor(tap: Tap, method: string): Instead<Collection> {
+  return (collection, values, viaDriver) =>
+    tap.shortcuts.get(collection.db.client)?.(collection, method, values, viaDriver);
 }
 
 function tapWrites(tap: Tap): void {
@@ -68,17 +110,26 @@ function tapWrites(tap: Tap): void {
     owner: object,
     name: string,
     changes: (self: Self, values: unknown[], result: unknown) => Change[],
+    instead?: Instead<Self>,
   ): void =>
-    wrapOutermost(owner, name, (self: Self, values, call) => {
-      const report = (result: unknown): void =>
-        tap.wrote(changes(self, values, result), values.findLast(hasSession) as Options);
-      // A write that fails may have done part of its work, or all of it before the connection broke.
-      return tap.listenerCount('change') > 0 ? after(call(), report, () => report(undefined)) : call();
-    });
+    wrapOutermost(
+      owner,
+      name,
+      (self: Self, values, call) => {
+        const report = (result: unknown): void =>
+          tap.wrote(changes(self, values, result), values.findLast(hasSession) as Options);
+        // A write that fails may have done part of its work, or all of it before the connection broke.
+        return tap.listenerCount('change') > 0 ? after(call(), report, () => report(undefined)) : call();
+      },
+      instead,
+    );
   const { Collection, Db, MongoClient } = mongoose.mongo;
   for (const name of Object.keys(WRITES) as (keyof typeof WRITES)[]) {
-    wrapWrite(Collection.prototype, name, ({ namespace }: Collection, values, result) =>
-      changesOf(name, namespace, values, result),
+    wrapWrite(
+      Collection.prototype,
+      name,
+      ({ namespace }: Collection, values, result) => changesOf(name, namespace, values, result),
+      shortcutFor(tap, name),
     );
   }
   wrapWrite(Collection.prototype, 'bulkWrite', ({ namespace }: Collection, [operations]) =>
@@ -117,26 +168,37 @@ function tapDefinitions(tap: Tap): void {
 
 function tapQueries(tap: Tap, cursors: WeakMap<Cursor, OpenCursor>): void {
   const { prototype } = mongoose.mongo.Collection;
-  wrapOutermost(prototype, 'find', (collection: Collection, [filter, options], call) => {
+  wrapOutermost(prototype, 'find', (collection: Collection, asked, call) => {
+    const [filter, options] = asked;
     const answered = [tap.noteRead(collection, filter, options as Options)];
     const cursor = call() as Cursor;
-    cursors.set(cursor, { collection, answered, hasIds: !hidesIds(options) });
+    cursors.set(cursor, { collection, answered, hasIds: !hidesIds(options), asked });
     return cursor;
   });
-  wrapOutermost(prototype, 'findOne', (collection: Collection, [filter, options], call) => {
-    const answered = tap.noteRead(collection, filter, options as Options);
-    return after(call(), (found) => {
-      answered(hidesIds(options) ? undefined : found ? [found] : []);
-      tap.emit('found', found, collection, undefined);
-    });
-  });
+  wrapOutermost(
+    prototype,
+    'findOne',
+    (collection: Collection, [filter, options], call) => {
+      const answered = tap.noteRead(collection, filter, options as Options);
+      return after(call(), (found) => {
+        answered(hidesIds(options) ? undefined : found ? [found] : []);
+        tap.emit('found', found, collection, undefined);
+      });
+    },
+    shortcutFor(tap, 'findOne'),
+  );
   // The position of the filter among each method's arguments. `estimatedDocumentCount` takes none.
   const filterAt = { countDocuments: 0, count: 0, distinct: 1, estimatedDocumentCount: Number.NaN };
   for (const [name, at] of Object.entries(filterAt)) {
-    wrapOutermost(prototype, name, (collection: Collection, values, call) => {
-      const answered = tap.noteRead(collection, values[at], values[at + 1] as Options);
-      return after(call(), () => answered());
-    });
+    wrapOutermost(
+      prototype,
+      name,
+      (collection: Collection, values, call) => {
+        const answered = tap.noteRead(collection, values[at], values[at + 1] as Options);
+        return after(call(), () => answered());
+      },
+      shortcutFor(tap, name),
+    );
   }
   wrapOutermost(prototype, 'aggregate', (collection: Collection, [, options], call) => {
     const cursor = call() as mongoose.mongo.AggregationCursor;
@@ -161,12 +223,18 @@ function tapCursors(tap: Tap, cursors: WeakMap<Cursor, OpenCursor>): void {
     owner: object,
     names: string[],
     around: (open: OpenCursor, name: string, values: unknown[], call: () => unknown) => unknown,
+    instead?: Instead<Cursor>,
   ): void => {
     for (const name of names) {
-      wrapOutermost(owner, name, (cursor: Cursor, values, call) => {
-        const open = cursors.get(cursor);
-        return open && !open.isDraining ? around(open, name, values, call) : call();
-      });
+      wrapOutermost(
+        owner,
+        name,
+        (cursor: Cursor, values, call) => {
+          const open = cursors.get(cursor);
+          return open && !open.isDraining ? around(open, name, values, call) : call();
+        },
+        instead,
+      );
     }
   };
   const changing = ['filter', 'skip', 'collation', 'map', 'project', 'addQueryModifier'];
@@ -178,21 +246,36 @@ function tapCursors(tap: Tap, cursors: WeakMap<Cursor, OpenCursor>): void {
     for (const name of joinedBy(stages)) answered.push(tap.noteRead(collection.db.collection(name)));
     return call();
   });
-  wrapCursor(
-    AbstractCursor.prototype,
-    ['toArray', 'next', 'tryNext', 'hasNext', 'close'],
-    (open, name, _values, call) => {
-      open.isDraining = name === 'toArray';
-      if (name === 'close' || name === 'hasNext') return call();
-      open.hasIds &&= open.isDraining;
-      return after(call(), (found) => {
-        open.isDraining = false;
-        for (const answered of open.answered) answered(open.hasIds ? (found as unknown[]) : undefined);
-        open.hasIds = false;
-        tap.emit('found', found, open.collection, open.pipeline);
-      });
-    },
-  );
+  wrapMethod(AbstractCursor.prototype, 'throwIfInitialized', (cursor: Cursor, _values, call) => {
+    const open = cursors.get(cursor);
+    if (open) open.asked = undefined;
+    return call();
+  });
+  const read = (open: OpenCursor, name: string, _values: unknown[], call: () => unknown): unknown => {
+    open.isDraining = name === 'toArray';
+    const result = call();
+    open.asked = undefined;
+    if (name === 'close' || name === 'hasNext') return result;
+    open.hasIds &&= open.isDraining;
+    return after(result, (found) => {
+      open.isDraining = false;
+      for (const answered of open.answered) answered(open.hasIds ? (found as unknown[]) : undefined);
+      open.hasIds = false;
+      tap.emit('found', found, open.collection, open.pipeline);
+    });
+  };
+  const find = shortcutFor(tap, 'find');
+  wrapCursor(AbstractCursor.prototype, ['next', 'tryNext', 'hasNext', 'close'], read);
+  wrapCursor(AbstractCursor.prototype, ['toArray'], read, (cursor, _values, viaDriver) => {
+    const open = cursors.get(cursor);
+    if (!open?.asked) return undefined;
+    const result = find(open.collection, open.asked, () => {
+      cursor.rewind();
+      return viaDriver();
+    });
+    if (result) exhaust(cursor);
+    return result;
+  });
 }
 
 /** These writes are reads as well, as in a route that finds a record or else creates it. */

@@ -2,11 +2,11 @@ import { EventEmitter } from 'node:events';
 import type mongoose from 'mongoose';
 import { onceForMongoose } from '../once.ts';
 import { type Change, idOf } from './change.ts';
-import { afterEachCommit, patchDriver } from './driver-internals.ts';
+import { afterEachCommit, insideDriver, patchDriver } from './driver-internals.ts';
 import { equalitiesOf, keysOf } from './keys.ts';
 import { RecentReads } from './recent-reads.ts';
 import { runContext } from './run-context.ts';
-import type { Answered, Collection, Options, Read, Tap, TapEvents } from './tap.ts';
+import type { Answered, Collection, Options, Read, Shortcut, Tap, TapEvents } from './tap.ts';
 
 /**
  * Sees every read and write that goes through the MongoDB driver. That is below Mongoose, so populate, every kind of
@@ -14,6 +14,9 @@ import type { Answered, Collection, Options, Read, Tap, TapEvents } from './tap.
  */
 export class DriverTap extends EventEmitter<TapEvents> implements Tap {
   readonly recent = new RecentReads();
+  readonly shortcuts = new WeakMap<mongoose.mongo.MongoClient, Shortcut>();
+  /** Makes calls of the driver that the tap does not see, and that take no shortcut. */
+  readonly unseen = insideDriver;
   readonly #context = runContext();
   readonly #uncommitted = new WeakMap<object, Change[]>();
 

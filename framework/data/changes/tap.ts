@@ -28,8 +28,21 @@ export interface TapEvents {
   defined: [namespace: string];
 }
 
+/**
+ * May answer a call of a collection's method in the driver's place, and gives undefined if it will not. `find` stands
+ * for `find().toArray()`. `viaDriver` makes the call as the app made it, at any time.
+ */
+export type Shortcut = (
+  collection: Collection,
+  method: string,
+  values: unknown[],
+  viaDriver: () => unknown,
+) => Promise<unknown> | undefined;
+
 /** What the wrappers of the driver's methods report to. */
 export interface Tap extends EventEmitter<TapEvents> {
+  /** A shortcut lies below the tap, which therefore sees each call as its caller made it. */
+  readonly shortcuts: WeakMap<mongoose.mongo.MongoClient, Shortcut>;
   /** Notes that a read begins. The cache calls it too, for a read that it answers without the driver. */
   noteRead(collection: Collection, filter?: unknown, options?: Options): Answered;
   wrote(changes: Change[], options: Options): void;

@@ -1,6 +1,8 @@
 import { Worker } from 'node:worker_threads';
 import { SetupError } from '../../base/setup-error.ts';
-import type { EmbeddedDatabase, EmbeddedOptions, StartReport } from './types.ts';
+import type { Reader } from './direct/reader.ts';
+import { Writer } from './direct/writer.ts';
+import type { DirectPath, EmbeddedDatabase, EmbeddedOptions, StartReport } from './types.ts';
 
 /**
  * Starts the embedded database in a worker thread. If that thread dies later, the error is thrown on this one,
@@ -18,7 +20,8 @@ export async function startEmbeddedDatabase({ dataDir, port }: EmbeddedOptions):
     throw new SetupError(`The embedded database's port must be a whole number from 0 to 65535, not ${port}.`);
   }
   const worker = spawn({ dataDir, port });
-  let state: 'starting' | 'running' | 'closing' = 'starting';
+  let state: 'starting' | 'running' | 'stopping' = 'starting';
+  let writer: Writer | undefined;
   let cause: Error | undefined;
   worker.on('error', (error: Error) => {
     cause = error;
@@ -28,7 +31,10 @@ export async function startEmbeddedDatabase({ dataDir, port }: EmbeddedOptions):
   const exited = new Promise<undefined>((resolve) => {
     worker.once('exit', () => {
       resolve(undefined);
-      if (state === 'running') throw stoppedError();
+      writer?.abandon(stoppedError());
+      if (state !== 'running') return;
+      state = 'stopping';
+      throw stoppedError();
     });
   });
   const reported = new Promise<StartReport>((resolve) => {
@@ -44,12 +50,37 @@ export async function startEmbeddedDatabase({ dataDir, port }: EmbeddedOptions):
     await exited;
     throw new SetupError(report.fault);
   }
+  const writes = new Writer(worker);
+  writer = writes;
+  let reading: Promise<Reader> | undefined;
+  let closing: Promise<void> | undefined;
   return {
     url: report.url,
+    async direct(): Promise<DirectPath> {
+      // Imported only now, so that an app on MongoDB loads neither lmdb nor the engine.
+      reading ??= import('./direct/reader.ts').then(({ Reader }) => new Reader(report.file));
+      const reader = await reading;
+      return {
+        get isOpen() {
+          return state === 'running';
+        },
+        refresh: () => reader.refresh(),
+        read: (command) => reader.read(command),
+        write: (command) => writes.write(command),
+      };
+    },
     async close(): Promise<void> {
-      state = 'closing';
+      state = 'stopping';
+      writes.send();
       worker.postMessage('close');
-      await exited;
+      // The reader goes last, since lmdb frees its views of the file only for the thread that closes last.
+      closing ??= exited.then(() =>
+        reading?.then(
+          (reader) => reader.close(),
+          () => undefined,
+        ),
+      );
+      await closing;
       if (cause) throw stoppedError();
     },
   };

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { Options } from '../bson/arguments.ts';
-import { encodeDocument, MAX_DOCUMENT_BYTES } from '../bson/codec.ts';
+import { MAX_DOCUMENT_BYTES } from '../bson/codec.ts';
 import { type Doc, doc, Raw, TYPES, type Value } from '../bson/values.ts';
 import { DbError } from '../errors.ts';
 
@@ -13,7 +13,7 @@ interface CursorOptions {
 
 interface Cursor extends CursorOptions {
   namespace: string;
-  source: Iterator<Doc>;
+  source: Iterator<Buffer>;
   /** The next document, which is read ahead to learn whether the cursor is finished. */
   next: Buffer | undefined;
   usedAt: number;
@@ -27,7 +27,7 @@ const MAX_CURSORS = 10_000;
 export class Cursors {
   readonly #cursors = new Map<bigint, Cursor>();
 
-  open(namespace: string, documents: Iterable<Doc>, options: CursorOptions = {}): Doc {
+  open(namespace: string, documents: Iterable<Buffer>, options: CursorOptions = {}): Doc {
     const cursor: Cursor = { ...options, namespace, source: documents[Symbol.iterator](), next: undefined, usedAt: 0 };
     advance(cursor);
     const id = (randomBytes(8).readBigUInt64LE() >> 2n) + 2n ** 53n;
@@ -72,9 +72,17 @@ export class Cursors {
   }
 }
 
+/** Puts a whole result in the first batch, for a caller that has limited its size and will not ask for more. */
+export class WholeResults extends Cursors {
+  override open(namespace: string, documents: Iterable<Buffer>): Doc {
+    const firstBatch = Array.from(documents, (bytes) => new Raw(TYPES.object, bytes));
+    return doc({ cursor: doc({ firstBatch, id: 0n, ns: namespace }) });
+  }
+}
+
 function advance(cursor: Cursor): void {
   const step = cursor.source.next();
-  cursor.next = step.done ? undefined : encodeDocument(step.value);
+  cursor.next = step.done ? undefined : step.value;
 }
 
 /** Reads a command's `cursor` option. */

@@ -54,9 +54,12 @@ function droppedCheck({ catalog }: CommandContext, { plans = [] }: Selection, co
 function find(context: CommandContext): Doc {
   const { options, cursors, namespace, collection } = context;
   const query = queryOf(context, 'filter');
-  const project = compileProjection(options.doc('projection'), query.scope, query.filter);
+  const projection = options.doc('projection');
+  const project = compileProjection(projection, query.scope, query.filter);
   const selection = select(collection, query, options.get('hint'));
-  const documents = map(selection.rows, (row) => project(row.document));
+  const documents = map(selection.rows, (row) =>
+    projection.size > 0 ? encodeDocument(project(row.document)) : row.bytes,
+  );
   const [batchSize, singleBatch] = [options.count('batchSize'), options.flag('singleBatch')];
   return cursors.open(namespace, documents, {
     batchSize,
@@ -91,13 +94,13 @@ function aggregate(context: CommandContext): Doc {
   const scope = context.scope();
   if (countsEverything(pipeline) && !options.has('hint')) {
     const n = context.collection?.count ?? 0;
-    return cursors.open(context.namespace, n > 0 ? [doc({ _id: 1, n })] : [], { batchSize });
+    return cursors.open(context.namespace, n > 0 ? [encode(doc({ _id: 1, n }))] : [], { batchSize });
   }
   const output = outputStage(pipeline);
   const reading = output ? pipeline.slice(0, -1) : pipeline;
   const documents = compileAggregation(options.string('aggregate'), reading, scope, finder)();
   if (output) writeOutput(context, output, [...documents]);
-  return cursors.open(context.namespace, output ? [] : documents, { batchSize, check });
+  return cursors.open(context.namespace, output ? [] : map(documents, encodeDocument), { batchSize, check });
 }
 
 function matching(context: CommandContext): Iterable<Row> {

@@ -1,4 +1,5 @@
 import { Options } from '../bson/arguments.ts';
+import { encodeDocument } from '../bson/codec.ts';
 import { parseCollation, SIMPLE, sameCollation } from '../bson/collation.ts';
 import { compare } from '../bson/order.ts';
 import { type Doc, doc, show, type Value } from '../bson/values.ts';
@@ -84,7 +85,7 @@ function renameCollection(context: CommandContext): Doc {
 }
 
 function listing({ options, cursors }: CommandContext, namespace: string, documents: Doc[]): Doc {
-  return cursors.open(namespace, documents, { batchSize: batchSizeOf(options.doc('cursor')) });
+  return cursors.open(namespace, documents.map(encodeDocument), { batchSize: batchSizeOf(options.doc('cursor')) });
 }
 
 function listCollections(context: CommandContext): Doc {

@@ -10,12 +10,24 @@ export const SPACE = { nextId: '\x01', catalog: '\x02', counters: '\x03', record
 export const ID_BYTES = 6;
 
 const NEARLY_FULL_BYTES = 2 ** 20;
+/** Finding a key or a value costs about as much as decoding this many bytes. */
+const LOOKUP_BYTES = 64;
 
 /** From `start` up to, but not including, `end`. */
 export interface KeyRange {
   start: string;
   end: string;
 }
+
+/** When the running command must give up. */
+export interface Limits {
+  /** A `performance.now()` time. */
+  deadline: number;
+  /** How much more it may read. */
+  bytes: number;
+}
+
+const UNLIMITED: Limits = { deadline: Infinity, bytes: Infinity };
 
 interface PendingWrite {
   run(): void;
@@ -35,28 +47,36 @@ export function prefixRange(prefix: string): KeyRange {
 }
 
 export function idKey(id: number): string {
-  const bytes = Buffer.allocUnsafe(ID_BYTES);
-  bytes.writeUIntBE(id, 0, ID_BYTES);
-  return bytes.toString('latin1');
+  const high = Math.floor(id / 2 ** 32);
+  return String.fromCharCode(high >>> 8, high & 0xff, id >>> 24, (id >>> 16) & 0xff, (id >>> 8) & 0xff, id & 0xff);
 }
 
-function bytesOf(key: string): Buffer {
-  return Buffer.from(key, 'latin1');
-}
+/** Keys go to and from lmdb's own buffer, with no Buffer made for each. */
+const BYTE_STRINGS = {
+  writeKey(key: string, target: Buffer, start: number): number {
+    // This error has lmdb try again with a new buffer.
+    if (start + key.length > target.length) throw new RangeError('The key does not fit');
+    for (let i = 0; i < key.length; i++) target[start + i] = key.charCodeAt(i);
+    return start + key.length;
+  },
+  readKey: (source: Buffer, start: number, end: number): string => source.toString('latin1', start, end),
+};
+
+const EMPTY = Buffer.alloc(0);
 
 /** An ordered map of bytes in LMDB, with transactions. Every method but `write` and `lock` is synchronous. */
 export class Store {
-  /** When the running command must give up, as a `performance.now()` time. */
-  deadline = Infinity;
-  readonly #db: RootDatabase<Buffer, Buffer>;
+  readonly #db: RootDatabase<Buffer, string>;
   readonly #path: string;
   #waiting: PendingWrite[] = [];
   #snapshot = 0;
+  #limits = UNLIMITED;
 
-  constructor(path: string) {
+  constructor(path: string, { readOnly = false } = {}) {
     this.#path = path;
     // Overlapping sync would let a commit return, and be read, before it is on the disk.
-    this.#db = open({ path, noSubdir: true, encoding: 'binary', keyEncoding: 'binary', overlappingSync: false });
+    const options = { path, readOnly, noSubdir: true, overlappingSync: false, keyEncoder: BYTE_STRINGS };
+    this.#db = open({ ...options, encoding: 'binary' });
     // A killed process leaves its reader slot behind, which would stop freed pages from being reused.
     this.#db.readerCheck();
   }
@@ -100,16 +120,32 @@ export class Store {
     return result as Promise<T>;
   }
 
-  get(key: string): Buffer | undefined {
-    return this.#db.getBinary(bytesOf(key));
+  /** Runs a command. Its reads throw once it is past either limit. */
+  limited<T>(limits: Limits, action: () => T): T {
+    this.#limits = limits;
+    try {
+      return action();
+    } finally {
+      this.#limits = UNLIMITED;
+    }
   }
 
-  put(key: string, value: Buffer = Buffer.alloc(0)): void {
-    this.#db.putSync(bytesOf(key), value);
+  get(key: string): Buffer | undefined {
+    // This is a view that the next read overwrites, so a value that is too large is refused before it is copied.
+    const view = this.#db.getBinaryFast(key);
+    if (!view) return undefined;
+    this.#spend(view.length + LOOKUP_BYTES);
+    const bytes = Buffer.allocUnsafe(view.length);
+    bytes.set(new Uint8Array(view.buffer, view.byteOffset, view.length));
+    return bytes;
+  }
+
+  put(key: string, value: Buffer = EMPTY): void {
+    this.#db.putSync(key, value);
   }
 
   remove(key: string): void {
-    this.#db.removeSync(bytesOf(key));
+    this.#db.removeSync(key);
   }
 
   clear(range: KeyRange): void {
@@ -119,7 +155,7 @@ export class Store {
   /** Adds to a stored number, and gives the sum. */
   add(key: string, amount: number): number {
     const sum = this.number(key) + amount;
-    this.put(key, bytesOf(idKey(sum)));
+    this.put(key, Buffer.from(idKey(sum), 'latin1'));
     return sum;
   }
 
@@ -134,13 +170,15 @@ export class Store {
   *keys(range: KeyRange, reverse = false): Generator<string> {
     let from = reverse ? range.end : range.start;
     let exclusiveStart = reverse;
-    const end = bytesOf(reverse ? range.start : range.end);
+    const end = reverse ? range.start : range.end;
     for (let limit = 32; range.start < range.end; limit = Math.min(limit * 2, 256)) {
-      if (performance.now() > this.deadline) throw new DbError('MaxTimeMSExpired', 'operation exceeded time limit');
+      if (performance.now() > this.#limits.deadline)
+        throw new DbError('MaxTimeMSExpired', 'operation exceeded time limit');
       const snapshot = this.#snapshot;
-      const options = { start: bytesOf(from), end, reverse, limit, exclusiveStart, inclusiveEnd: reverse };
+      const options = { start: from, end, reverse, limit, exclusiveStart, inclusiveEnd: reverse };
       const chunk: string[] = [];
-      for (const key of this.#db.getKeys(options)) chunk.push(key.toString('latin1'));
+      for (const key of this.#db.getKeys(options)) chunk.push(key);
+      this.#spend((chunk.length + 1) * LOOKUP_BYTES);
       for (from of chunk) {
         yield from;
         if (snapshot !== this.#snapshot) break;
@@ -153,6 +191,11 @@ export class Store {
   async close(): Promise<void> {
     this.#commit();
     await this.#db.close();
+  }
+
+  #spend(bytes: number): void {
+    this.#limits.bytes -= bytes;
+    if (this.#limits.bytes < 0) throw new DbError('MaxTimeMSExpired', 'operation read more than it may');
   }
 
   /** LMDB reports a write that the disk cut short as an I/O error, whatever the reason. */

@@ -1,7 +1,8 @@
 import type { Socket } from 'node:net';
 import { MAX_DOCUMENT_BYTES, MalformedError } from '../bson/codec.ts';
-import { type Doc, Double, date, doc, firstKey } from '../bson/values.ts';
-import { asDbError, DbError } from '../errors.ts';
+import { type Doc, date, doc, firstKey } from '../bson/values.ts';
+import { failure, success } from '../commands/replies.ts';
+import { DbError } from '../errors.ts';
 import { HEADER_BYTES, MAX_MESSAGE_BYTES, readCommand, wantsReply, writeReply } from './messages.ts';
 import { type Credentials, MECHANISM, Scram } from './scram.ts';
 
@@ -85,11 +86,10 @@ export class Connection {
 
   async #answer(message: Buffer): Promise<Buffer> {
     try {
-      return writeReply(message, (await this.#dispatch(readCommand(message))).set('ok', new Double(1)));
+      return writeReply(message, success(await this.#dispatch(readCommand(message))));
     } catch (error) {
       if (error instanceof MalformedError) throw error;
-      const { message: errmsg, code, codeName, details = [] } = asDbError(error);
-      return writeReply(message, new Map([...doc({ ok: new Double(0), errmsg, code, codeName }), ...details]));
+      return writeReply(message, failure(error));
     }
   }
 

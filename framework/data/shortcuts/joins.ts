@@ -1,0 +1,120 @@
+/** Sends a turn's reads through the driver, in as few queries as give each the answer that it would get alone. */
+import mongoose from 'mongoose';
+import { isPlainObject } from '../../protocol/inspect.ts';
+import { driverTap } from '../changes/driver-tap.ts';
+import { hidesIds } from '../changes/operations.ts';
+import type { Collection } from '../changes/tap.ts';
+import { encodeCommand, type Fields } from './arguments.ts';
+import type { SharedRead } from './shared-read.ts';
+
+const { BSON, MongoNetworkError, MongoServerSelectionError, ObjectId } = mongoose.mongo;
+type Id = mongoose.mongo.ObjectId;
+
+/** A joined query takes no further lookup once it has this many ids. */
+const MAX_IDS = 1000;
+
+/** Lookups by id that differ in nothing else. */
+interface Join {
+  readonly collection: Collection;
+  readonly options: Fields;
+  readonly members: Lookup[];
+  readonly ids: Map<string, Id>;
+}
+
+interface Lookup {
+  readonly shared: SharedRead;
+  readonly query: Fields;
+  readonly ids: Id[];
+}
+
+export function sendJoined(reads: SharedRead[]): void {
+  if (reads.length === 1 && reads[0]?.callers.length === 1) return reads[0].leaveToDriver();
+  const joins: Join[] = [];
+  const open = new Map<Collection, Map<string, Join>>();
+  for (const shared of reads) {
+    const { collection, command } = shared.read;
+    const query = queryOf(command);
+    const ids = query && idsOf(query);
+    if (!ids) {
+      sendAlone(shared, query);
+      continue;
+    }
+    const { filter, limit, ...options } = query;
+    const key = String(encodeCommand(options)?.toString('latin1'));
+    const others = open.get(collection) ?? new Map<string, Join>();
+    let join = others.get(key);
+    if (!join || join.ids.size >= MAX_IDS) {
+      join = { collection, options, members: [], ids: new Map() };
+      open.set(collection, others.set(key, join));
+      joins.push(join);
+    }
+    join.members.push({ shared, query, ids });
+    for (const id of ids) join.ids.set(id.toHexString(), id);
+  }
+  for (const join of joins) sendJoin(join);
+}
+
+/**
+ * The command as it was when it was asked for: a caller may have changed its own filter since, which must not reach the
+ * others. Undefined if decoding loses anything, such as the order of a Map's keys or the type of a number.
+ */
+function queryOf(command: Buffer): Fields | undefined {
+  try {
+    const fields = BSON.deserialize(command, { bsonRegExp: true, useBigInt64: true });
+    if (!encodeCommand(fields)?.equals(command)) return undefined;
+    const { find, aggregate, cursor, $db, ...query } = fields;
+    return query;
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * The ids that a query looks up, if it does nothing else. Only ObjectIds count: under a collation, or among the types
+ * of number, a document's `_id` may differ from the value that found it.
+ */
+function idsOf(query: Fields): Id[] | undefined {
+  const { filter, limit, sort } = query;
+  if (!isPlainObject(filter) || Object.keys(filter).length !== 1 || sort || hidesIds(query)) return undefined;
+  const { _id } = filter;
+  const ids = isPlainObject(_id) && Object.keys(_id).length === 1 ? _id.$in : [_id];
+  if (!Array.isArray(ids) || !ids.every((id) => id instanceof ObjectId)) return undefined;
+  return !limit || ids.length <= (limit as number) ? ids : undefined;
+}
+
+function sendAlone(shared: SharedRead, query: Fields | undefined): void {
+  if (!query || shared.callers.length === 1) return shared.leaveToDriver();
+  send(shared.read.collection, query, [shared], (found) => shared.answer(found));
+}
+
+function sendJoin({ collection, options, members, ids }: Join): void {
+  if (members.length === 1) return sendAlone((members[0] as Lookup).shared, members[0]?.query);
+  const query = { ...options, filter: { _id: { $in: [...ids.values()] } }, batchSize: ids.size + 1 };
+  const reads = members.map(({ shared }) => shared);
+  send(collection, query, reads, (found) => {
+    const positions = new Map<string, number>(found.map((bytes, at) => [String(BSON.deserialize(bytes)._id), at]));
+    for (const { shared, ids } of members) {
+      const own = new Set(ids.flatMap((id) => positions.get(id.toHexString()) ?? []));
+      shared.answer([...own].sort((a, b) => a - b).map((at) => found[at] as Buffer));
+    }
+  });
+}
+
+/** If the query fails, each caller tries alone: the cause may be one member's document, and each gets its own error. */
+function send(collection: Collection, query: Fields, reads: SharedRead[], answer: (found: Buffer[]) => void): void {
+  const { filter, pipeline, ...others } = query;
+  const options = { ...others, raw: true };
+  const fetch = async (): Promise<unknown[]> =>
+    (pipeline
+      ? collection.aggregate(pipeline as Fields[], options)
+      : collection.find(filter as Fields, options)
+    ).toArray();
+  driverTap()
+    .unseen(fetch)
+    .then((found) => answer(found as Buffer[]))
+    .catch((error: unknown) => {
+      // The driver has waited and tried again already, and would only keep every caller waiting as long once more.
+      const isUnreachable = error instanceof MongoNetworkError || error instanceof MongoServerSelectionError;
+      for (const shared of reads) isUnreachable ? shared.fail(error) : shared.leaveToDriver();
+    });
+}

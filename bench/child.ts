@@ -1,16 +1,19 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
+import type { ThreadProfile } from './profiler.ts';
 
 /** Further flags for Node, such as `--cpu-prof`. */
 const FLAGS = process.env.BENCH_NODE_FLAGS?.split(' ') ?? [];
 
-type Commands = Record<string, (argument: never) => unknown>;
+export type Commands = Record<string, (argument: never) => unknown>;
 
 export interface Child<Own extends Commands> {
   call<Name extends keyof Own>(
     name: Name,
     argument?: Parameters<Own[Name]>[0],
   ): Promise<Awaited<ReturnType<Own[Name]>>>;
+  startProfiling(): Promise<void>;
+  stopProfiling(): Promise<ThreadProfile[]>;
   stop(signal?: 'SIGKILL'): Promise<void>;
 }
 
@@ -25,11 +28,14 @@ export async function startChild<Own extends Commands>(script: string, ...values
   died.catch(() => undefined);
   const answer = async () => (await Promise.race([once(child, 'message'), died]))[0].result;
   await answer();
+  const call = (name: PropertyKey, argument?: unknown) => {
+    child.send({ name, argument });
+    return answer();
+  };
   return {
-    call(name, argument) {
-      child.send({ name, argument });
-      return answer();
-    },
+    call,
+    startProfiling: () => call('startProfiling'),
+    stopProfiling: () => call('stopProfiling'),
     async stop(signal) {
       if (signal) child.kill(signal);
       else if (child.connected) child.disconnect();
@@ -40,8 +46,14 @@ export async function startChild<Own extends Commands>(script: string, ...values
 
 /** The child's side. It ends with its parent. */
 export function obey<Own extends Commands>(commands: Own): Own {
+  const all: Commands = {
+    ...commands,
+    async startProfiling() {
+      all.stopProfiling = await (await import('./profiler.ts')).startProfiling();
+    },
+  };
   process.on('message', async ({ name, argument }: { name: string; argument: never }) => {
-    process.send?.({ result: await commands[name]?.(argument) });
+    process.send?.({ result: await all[name]?.(argument) });
   });
   process.on('disconnect', () => process.exit());
   process.send?.({});

@@ -1,12 +1,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { appendFile, cp, mkdtemp, rm, symlink } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { appendFile, cp, rm, symlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout } from 'node:timers/promises';
 import { ROOT } from './compile.ts';
-import type { Results } from './scenarios.ts';
+import { type Figures, temporaryFolder } from './rig.ts';
 
 const COPIED = [
   'app',
@@ -30,8 +29,8 @@ async function versionAt(url: string): Promise<string | undefined> {
 }
 
 /** Times `npm run start-dev` in a copy of the sample, to its first page and from a save to the next. */
-export async function devLoop(): Promise<Results> {
-  const root = await mkdtemp(join(tmpdir(), 'sparkgap-bench-'));
+export async function devLoop(): Promise<Figures> {
+  const root = await temporaryFolder();
   for (const name of COPIED) await cp(join(ROOT, name), join(root, name), { recursive: true });
   for (const name of ['framework', 'generators', 'node_modules'])
     await symlink(join(ROOT, name), join(root, name), 'junction');
@@ -62,11 +61,9 @@ export async function devLoop(): Promise<Results> {
       return (performance.now() - saved) / 1000;
     };
     return {
-      dev: {
-        start,
-        client: await save('client/pages/home.ts'),
-        server: await save('app/controllers/articles.controller.ts'),
-      },
+      start,
+      client: await save('client/pages/home.ts'),
+      server: await save('app/controllers/articles.controller.ts'),
     };
   } finally {
     dev.kill();

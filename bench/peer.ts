@@ -1,9 +1,15 @@
-import { pathToFileURL } from 'node:url';
+/** A module whose server is measured. */
+export interface Served<Options> {
+  /** Resolves to the server's URL. */
+  serve(options: Options): Promise<string>;
+  /** Counters of its own, which are reported for each operation as CPU is. */
+  counts?(): Record<string, number>;
+  /** What it says of its own set-up. */
+  facts?(): Promise<Record<string, number>>;
+}
 
 /** One of the things compared: its server, and its own client. Each runs in a process of its own. */
-export interface Peer {
-  /** Resolves to the server's URL. */
-  serve(options: ServeOptions): Promise<string>;
+export interface Peer extends Served<ServeOptions> {
   /** Resolves once the client is signed in as that user, and will get pushes. */
   connect(url: string, user: number, onPush: (data: unknown) => void): Promise<Caller>;
 }
@@ -34,6 +40,16 @@ export const PEERS = {
 
 export type PeerName = keyof typeof PEERS;
 
-export async function loadPeer(name: string | undefined): Promise<Peer> {
-  return (await import(new URL(`./peers/${name}.js`, pathToFileURL(process.argv[1] as string)).href)).default;
+/** Whoever has figures: the peers, and two of them in another set-up. */
+export const SIDES = {
+  ...PEERS,
+  'no-reuse': 'Sparkgap without `reuse`',
+  'feathers-normal': 'Feathers without a flush',
+} as const;
+
+export type Side = keyof typeof SIDES;
+
+/** The default export of a compiled module, such as "peers/ws". This code is in a chunk at the top of the output. */
+export async function loadModule<Module>(path: string): Promise<Module> {
+  return (await import(new URL(`./${path}.js`, import.meta.url).href)).default;
 }

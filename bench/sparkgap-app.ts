@@ -1,7 +1,21 @@
 import { model, Schema } from 'mongoose';
 import { Strategy } from 'passport-jwt';
-import { type Config, type Router, startServer } from 'sparkgap';
+import { type Accounts, type Config, type Router, startServer } from 'sparkgap';
 import { NEWS, SECRET, userOf } from './work.ts';
+
+/** Adds a route that signs in by number, and replies with the token. Hashing 10,000 passwords would take too long. */
+export function addEntrance(crossroads: Router, accounts: Accounts): void {
+  crossroads.addRoute(
+    '/enter/{user}',
+    async (spark, { params }) => {
+      const { _id, ...fields } = userOf(Number(params.user));
+      const options = { upsert: true, returnDocument: 'after' } as const;
+      const user = await model('User').findByIdAndUpdate(_id, { $setOnInsert: fields }, options);
+      return (await accounts.signIn(spark, user as never)).token;
+    },
+    { changesUser: true },
+  );
+}
 
 /** A production server with users in its database and a list to watch, plus the routes given. Resolves to its URL. */
 export async function startApp(
@@ -26,21 +40,8 @@ export async function startApp(
         ),
       );
       declare(crossroads);
+      addEntrance(crossroads, accounts);
       crossroads
-        // Hashing 10,000 passwords would take longer than the rest of the benchmark.
-        .addRoute(
-          '/enter/{user}',
-          async (spark, { params }) => {
-            const { _id, ...fields } = userOf(Number(params.user));
-            const user = await User.findByIdAndUpdate(
-              _id,
-              { $setOnInsert: fields },
-              { upsert: true, returnDocument: 'after' },
-            );
-            await accounts.signIn(spark, user as never);
-          },
-          { changesUser: true },
-        )
         .addRoute('/leave', (spark) => accounts.signOut(spark), { changesUser: true })
         .addRoute(
           '/notes',

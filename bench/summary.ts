@@ -1,5 +1,5 @@
-import type { PeerName } from './peer.ts';
-import type { Results } from './scenarios.ts';
+import type { Side } from './peer.ts';
+import type { Figures } from './rig.ts';
 
 export interface Spread {
   median: number;
@@ -7,21 +7,37 @@ export interface Spread {
   most: number;
 }
 
-/** Every round's figures, by peer. */
+/** Every round's figures, by side and row. */
 export class Summary {
-  readonly #values = new Map<string, number[]>();
+  /** Each key is a side, a row and a figure, with spaces between them. */
+  readonly #values: Record<string, number[]>;
 
-  add(peer: PeerName, results: Results): void {
-    for (const [work, figures] of Object.entries(results)) {
-      for (const [figure, value] of Object.entries(figures)) {
-        const key = `${peer} ${work} ${figure}`;
-        this.#values.set(key, [...(this.#values.get(key) ?? []), value]);
-      }
+  constructor(values: Record<string, number[]> = {}) {
+    this.#values = values;
+  }
+
+  add(side: Side, row: string, figures: Figures): void {
+    for (const [figure, value] of Object.entries(figures)) {
+      const key = `${side} ${row} ${figure}`;
+      this.#values[key] = [...(this.#values[key] ?? []), Number(value.toPrecision(8))];
     }
   }
 
-  spread(peer: PeerName, work: string, figure = 'cpu'): Spread | undefined {
-    const sorted = this.#values.get(`${peer} ${work} ${figure}`)?.toSorted((a, b) => a - b);
+  /** These figures, and those of `earlier` that were not measured again. */
+  over(earlier: Summary): Summary {
+    return new Summary({ ...earlier.#values, ...this.#values });
+  }
+
+  toJSON(): Record<string, number[]> {
+    return this.#values;
+  }
+
+  rounds(row: string): number {
+    return Object.entries(this.#values).find(([key]) => key.split(' ')[1] === row)?.[1].length ?? 0;
+  }
+
+  spread(side: Side, row: string, figure = 'cpu'): Spread | undefined {
+    const sorted = this.#values[`${side} ${row} ${figure}`]?.toSorted((a, b) => a - b);
     if (!sorted) return undefined;
     const middle = (sorted.length - 1) / 2;
     const median = ((sorted[Math.floor(middle)] as number) + (sorted[Math.ceil(middle)] as number)) / 2;
@@ -29,12 +45,19 @@ export class Summary {
   }
 
   /** NaN for what was not measured. */
-  median(peer: PeerName, work: string, figure = 'cpu'): number {
-    return this.spread(peer, work, figure)?.median ?? Number.NaN;
+  median(side: Side, row: string, figure = 'cpu'): number {
+    return this.spread(side, row, figure)?.median ?? Number.NaN;
   }
 }
 
-export const WORKS = {
+export const REAL_WORKS = {
+  create: 'Create, validated, with the author',
+  read: 'Read by id with the author, each record once',
+  list: 'The newest 30 with authors',
+  mix: '10% creates, 40% lists, 50% reads of 200 records',
+};
+
+export const SOCKET_WORKS = {
   write1: 'A write, one in flight on each of 50 sockets',
   write16: 'A write, 16 in flight on each',
   push: 'One push to 1,000 clients',

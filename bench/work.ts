@@ -49,11 +49,14 @@ export function handle(user: User | undefined, id: unknown, data: unknown): obje
 
 export type User = ReturnType<typeof userOf>;
 
+/** An ObjectId's text, for a record that is known by its number. */
+export const hexId = (index: number): string => index.toString(16).padStart(24, '0');
+export const nameOf = (user: number): string => `user${user}`;
+
 export function userOf(index: number) {
-  const username = `user${index}`;
-  const _id = index.toString(16).padStart(24, '0');
+  const username = nameOf(index);
   return {
-    _id,
+    _id: hexId(index),
     username,
     email: `${username}@example.com`,
     displayName: username,

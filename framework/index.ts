@@ -43,13 +43,14 @@ export { type ErrorCode, invalidInput, RequestError } from './protocol/errors.ts
 export type { PresenceChange, PresenceEntry } from './protocol/messages.ts';
 export type { Hidden } from './protocol/route-types.ts';
 export type { Audience, Audiences, JoinOptions, Seat } from './router/audience.ts';
+export { guard } from './router/guard.ts';
 export type { Json } from './router/inferred.ts';
 export type { Schema } from './router/input.ts';
 export type { Params, Rule, Rules } from './router/pattern.ts';
 export type { RouteOptions } from './router/route.ts';
 export type { Router } from './router/router.ts';
 export type { Services } from './router/services.ts';
-export type { Message, Next, ParamHook, Sent, SignedInUser, Spark, SparkRequest, Step } from './router/types.ts';
+export type { Guard, Message, Next, ParamHook, Sent, SignedInUser, Spark, SparkRequest, Step } from './router/types.ts';
 export { cache, worker } from './server/current-server.ts';
 export type { ServerOptions } from './server/options.ts';
 export type { Pages } from './server/pages/pages.ts';

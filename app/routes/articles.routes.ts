@@ -6,13 +6,13 @@ import { ArticleChanges, ArticleInput } from '../schemas/article.schema.ts';
 export default (_app: Express, crossroads: Router) =>
   crossroads
     .param('articleId', articles.byId)
-    .addRoute('/article/list', articles.list, { read: true })
+    .addRoute('/article/list', articles.list, { read: true, reuse: true })
     .addRoute('/article/create', [requiresLogin, articles.create], { input: ArticleInput })
     .addRoute('/article/update/{articleId}', [requiresLogin, articles.isAuthor, articles.update], {
       input: ArticleChanges,
     })
     .addRoute('/article/delete/{articleId}', [requiresLogin, articles.isAuthor, articles.remove])
-    .addRoute('/article/{articleId}', articles.read, { read: true });
+    .addRoute('/article/{articleId}', articles.read, { read: true, reuse: true });
 
 /** Gives the client the types of these routes. */
 declare module 'sparkgap/client' {

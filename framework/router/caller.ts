@@ -2,9 +2,12 @@ import type { IncomingMessage } from 'node:http';
 import type { Logger } from 'pino';
 import type { Clock } from '../base/clock.ts';
 import type { RequestError } from '../protocol/errors.ts';
+import type { RouteCall } from '../protocol/messages.ts';
 import type { JoinOptions } from './audience.ts';
 import type { Capacity } from './capacity.ts';
-import type { RouteTable } from './route-table.ts';
+import type { ChainRun } from './chain.ts';
+import type { Outcome } from './outcome.ts';
+import type { Match, RouteTable } from './route-table.ts';
 import type { Scheduler } from './scheduler.ts';
 import type { Services } from './services.ts';
 import type { SignedInUser, SparkRequest } from './types.ts';
@@ -46,6 +49,13 @@ export interface Caller {
   leave(room: string): void;
 }
 
+/** A request to a route that is declared with `reuse`. None of its steps has run. */
+export interface ReusableRead extends ChainRun {
+  readonly caller: Caller;
+  readonly seq: number;
+  finish(outcome: Outcome): void;
+}
+
 /** The parts of the app that running a request takes. */
 export interface Runtime {
   readonly routes: RouteTable;
@@ -63,6 +73,10 @@ export interface Runtime {
   copyUser(user: SignedInUser): SignedInUser;
   /** The same for one request, which may put the copying off until it is needed. */
   ownUser(user: SignedInUser): SignedInUser;
+  /** A view of a value and of all within it, which calls `forbid` at an attempt to change it. */
+  readOnly<Value extends object>(value: Value, forbid: (action: string) => never): Value;
+  /** Answers a read with the reply of an earlier run, or else by running its chain. */
+  reuse(read: ReusableRead, call: RouteCall, match: Match): void;
   /** The one way in which a value becomes JSON for a client. */
   serialise(value: unknown): string | undefined;
   /** Recognises a library's errors that are the client's doing. */

@@ -5,6 +5,8 @@ export interface ChainRun {
   readonly chain: readonly Step[];
   readonly spark: Spark;
   readonly message: Message;
+  /** The index of the step that began last. */
+  stepIndex: number;
   /** False once a reply is sent or the caller has given up. */
   mayContinue(): boolean;
   /** The last step ended with this value. It is the response unless one was sent. */
@@ -17,6 +19,7 @@ export function runChain(run: ChainRun, start = 0): void {
   const { chain, spark, message } = run;
   for (let index = start; run.mayContinue(); index++) {
     const step = chain[index] as Step;
+    run.stepIndex = index;
     const isLast = index === chain.length - 1;
     const declaresNext = step.length >= 3;
     try {

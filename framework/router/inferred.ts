@@ -48,12 +48,26 @@ export type ReplyOf<Result> =
 
 type Unwrapped<Result> = Result extends Sent<infer Data> ? Data : Result;
 
+declare const absent: unique symbol;
+
+/** The result of a step that a chain does not have. */
+export type Absent = typeof absent;
+
+/** The last of these results that is not `Absent`. */
+export type LastOf<Results> = Results extends [...infer Earlier, infer Last]
+  ? [Absent, Last] extends [Last, Absent]
+    ? [unknown] extends [Last]
+      ? Last
+      : LastOf<Earlier>
+    : Last
+  : never;
+
 export type InputOf<Given> = Given extends Schema<infer Input, unknown> ? Input : unknown;
 export type OutputOf<Given> = Given extends Schema<unknown, infer Output> ? Output : unknown;
 
-type Named<Id, Absent> = Id extends `?${infer Name}`
-  ? { [Key in Name]: Query | Absent }
-  : { [Key in Id extends `${infer Name}*` ? Name : Id & string]: string | Absent };
+type Named<Id, Missing> = Id extends `?${infer Name}`
+  ? { [Key in Name]: Query | Missing }
+  : { [Key in Id extends `${infer Name}*` ? Name : Id & string]: string | Missing };
 
 /** `message.params` for a pattern. */
 export type ParamsOf<Pattern extends string> = Pattern extends `${infer Head}{${infer Id}}${infer Tail}`

@@ -1,8 +1,8 @@
 import type { Timer } from '../base/clock.ts';
 import { RequestError } from '../protocol/errors.ts';
 import type { RouteCall } from '../protocol/messages.ts';
-import type { Caller, Runtime } from './caller.ts';
-import { type ChainRun, runChain } from './chain.ts';
+import type { Caller, ReusableRead, Runtime } from './caller.ts';
+import { runChain } from './chain.ts';
 import { errorFromSpark, errorFromThrown, errorOutcome } from './errors.ts';
 import type { Outcome } from './outcome.ts';
 import { trim } from './output.ts';
@@ -18,7 +18,7 @@ export interface RunListener {
 }
 
 /** One request from its arrival to its one reply. All that belongs to a single message lives here. */
-export class RequestRun implements ChainRun, SparkHost {
+export class RequestRun implements ReusableRead, SparkHost {
   readonly runtime: Runtime;
   readonly caller: Caller;
   readonly seq: number;
@@ -27,6 +27,7 @@ export class RequestRun implements ChainRun, SparkHost {
   readonly spark: Spark;
   readonly message: Message;
   state: 'waiting' | 'running' | 'settled' = 'waiting';
+  stepIndex = 0;
   /** Set by `spark.status`. */
   status: number | undefined;
   readonly #listener: RunListener;
@@ -60,21 +61,25 @@ export class RequestRun implements ChainRun, SparkHost {
   }
 
   start(): void {
-    this.state = 'running';
-    MessageSpark.begin(this.spark);
-    runChain(this);
+    this.#begin(false);
   }
 
-  /** Starts when the scheduler gives `caller` a slot, and frees the slot when the chain has stopped. */
+  /**
+   * Starts a client's request when the scheduler gives `caller` a slot, and frees the slot when the chain has stopped.
+   */
   schedule(caller: unknown): void {
-    if (this.route.concurrent) return this.start();
-    const slot = this.runtime.scheduler.take(caller, (own) => this.startWith(own));
+    if (this.route.concurrent) return this.#begin(this.route.reuse);
+    const slot = this.runtime.scheduler.take(caller, (own) => {
+      this.#slot = own;
+      this.#begin(this.route.reuse);
+    });
     if (this.state === 'waiting') this.#slot = slot;
   }
 
+  /** For a run whose reads are recorded, which therefore never takes an earlier run's reply. */
   startWith(slot: Slot | undefined): void {
     this.#slot = slot;
-    this.start();
+    this.#begin(false);
   }
 
   /** Call after starting the request. A request that was answered synchronously needs no timer. */
@@ -156,6 +161,20 @@ export class RequestRun implements ChainRun, SparkHost {
       );
     }
     this.#settle(outcome);
+  }
+
+  /** Ends the request with an outcome that its own chain did not make. */
+  finish(outcome: Outcome): void {
+    if (this.mayContinue()) this.#settle(outcome);
+  }
+
+  #begin(mayReuse: boolean): void {
+    const { route, chain, message } = this;
+    this.state = 'running';
+    MessageSpark.begin(this.spark);
+    if (!mayReuse) return runChain(this);
+    const call = { route: message.route, data: message.data, output: this.#output };
+    this.runtime.reuse(this, call, { route, chain, params: message.params });
   }
 
   get #id(): string {

@@ -4,6 +4,7 @@ import { normalisePath, prefixTest } from './path.ts';
 import type { Params } from './pattern.ts';
 import type { Group, Route } from './route.ts';
 import { RouteIndex } from './route-index.ts';
+import { standingFor } from './step-kinds.ts';
 import type { Message, ParamHook, PlainStep, Spark, Step } from './types.ts';
 
 type PlainHook = (spark: Spark, message: Message, value: unknown) => unknown;
@@ -40,7 +41,7 @@ export class RouteTable {
   }
 
   addHook(group: Group, name: string, hook: ParamHook): void {
-    this.#hooks.push({ group, name, hook, step: hookStep(name, hook) });
+    this.#hooks.push({ group, name, hook, step: standingFor(hook, hookStep(name, hook)) });
     this.#chains.clear();
   }
 
@@ -125,9 +126,11 @@ function scoped(prefix: string, step: Step, { pattern }: Route): Step[] {
   const [own, wanted] = [literalStart(pattern.text), literalStart(prefix)];
   if (pattern.names.length === 0 || !(own.startsWith(wanted) || wanted.startsWith(own))) return [];
   const applies = (path: string): boolean => under.test(normalisePath(path));
-  if (step.length >= 3)
-    return [(spark, message, next) => (applies(message.route) ? step(spark, message, next) : next())];
-  return [(spark, message) => (applies(message.route) ? (step as PlainStep)(spark, message) : undefined)];
+  const wrapper: Step =
+    step.length >= 3
+      ? (spark, message, next) => (applies(message.route) ? step(spark, message, next) : next())
+      : (spark, message) => (applies(message.route) ? (step as PlainStep)(spark, message) : undefined);
+  return [standingFor(step, wrapper)];
 }
 
 /** What every matching path begins with. The slash before a value is left out, since it may be optional. */

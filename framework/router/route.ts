@@ -8,6 +8,11 @@ export interface RouteOptions<Given extends Schema | undefined = Schema | undefi
   /** The route changes nothing, so it may run at once, and again. Every other route is a write. */
   read?: Read;
   /**
+   * The read's reply depends only on its input and on what it reads through Mongoose. After its guards, a request may
+   * be given the reply of an earlier run that no write has outdated.
+   */
+  reuse?: boolean;
+  /**
    * The route does not wait for the same client's other requests: a write for its writes, or a read for a free slot.
    */
   concurrent?: boolean;
@@ -33,6 +38,7 @@ export interface Route {
   readonly pattern: Pattern;
   readonly steps: readonly Step[];
   readonly read: boolean;
+  readonly reuse: boolean;
   /** Waits for the client's earlier writes. */
   readonly ordered: boolean;
   readonly concurrent: boolean;
@@ -41,7 +47,7 @@ export interface Route {
   readonly timeout: number | undefined;
 }
 
-const OPTIONS = ['read', 'concurrent', 'changesUser', 'input', 'rules', 'priority', 'timeout'];
+const OPTIONS = ['read', 'reuse', 'concurrent', 'changesUser', 'input', 'rules', 'priority', 'timeout'];
 
 /** Checks what `addRoute` was given. */
 export function defineRoute(pattern: Pattern, group: Group, steps: readonly Step[], options: RouteOptions): Route {
@@ -49,16 +55,19 @@ export function defineRoute(pattern: Pattern, group: Group, steps: readonly Step
     throw new SetupError(`Route "${pattern.text}" ${problem}`);
   };
   if (typeof options !== 'object') fail('takes its steps as one array, and then its options: [guard, controller], {}.');
-  const { read = false, concurrent = false, changesUser = false, input, timeout } = options;
+  const { read = false, reuse = false, concurrent = false, changesUser = false, input, timeout } = options;
   const unknown = Object.keys(options).find((name) => !OPTIONS.includes(name));
   const missing = steps.findIndex((step) => typeof step !== 'function');
   if (unknown) fail(`has the unknown option "${unknown}". The options are ${OPTIONS.join(', ')}.`);
   if (steps.length === 0) fail('has no steps. Give it a controller.');
   if (missing >= 0) fail(`has ${String(steps[missing])} as step ${missing + 1}, where a function belongs.`);
   if (input !== undefined && !isSchema(input)) fail('has an input that is not a Standard Schema, such as a zod one.');
+  if (typeof reuse !== 'boolean') fail(`takes true or false for reuse, not ${reuse}.`);
+  if (reuse && !read) fail('is a write, so its reply cannot be reused. If it changes nothing, add read: true.');
   if (changesUser && (read || concurrent)) fail('changes the user, so it can be neither a read nor concurrent.');
   if (timeout !== undefined && !(timeout > 0 && timeout <= LONGEST_WAIT)) {
     fail(`needs a timeout from 1 to ${LONGEST_WAIT} milliseconds, not ${timeout}.`);
   }
-  return { pattern, group, steps, read, ordered: !read && !concurrent, concurrent, changesUser, input, timeout };
+  const ordered = !read && !concurrent;
+  return { pattern, group, steps, read, reuse, ordered, concurrent, changesUser, input, timeout };
 }

@@ -45,7 +45,7 @@ export class RoutedMessage implements Message {
   }
 
   static runOf(message: unknown): SparkHost | undefined {
-    return message instanceof RoutedMessage ? message.#run : undefined;
+    return typeof message === 'object' && message !== null && #run in message ? message.#run : undefined;
   }
 }
 
@@ -57,8 +57,14 @@ export class MessageSpark implements Spark {
   #identity: Identity | undefined;
   #request: SparkRequest | undefined;
 
-  constructor(run: SparkHost) {
+  /** A second spark of one request takes the user of the `first`. */
+  constructor(run: SparkHost, first?: MessageSpark) {
     this.#run = run;
+    if (first) this.#identity = first.#identity;
+  }
+
+  static runOf(spark: MessageSpark): SparkHost {
+    return spark.#run;
   }
 
   /** Fixes the user as the chain starts, so that a later sign-in cannot change it under a running request. */
@@ -74,15 +80,19 @@ export class MessageSpark implements Spark {
 
   /** Signs the sender in, or out. */
   static changeUser(spark: Spark, identity: Identity | undefined): void {
-    const { route, caller, state, runtime } = (spark as MessageSpark).#run;
+    (spark as MessageSpark).changeUser(identity);
+  }
+
+  protected changeUser(identity: Identity | undefined): void {
+    const { route, caller, state, runtime } = this.#run;
     if (!route.changesUser) {
       throw new Error(`Route "${route.pattern.text}" signs in or out, so declare it with { changesUser: true }.`);
     }
     if (state === 'settled') throw new Error(`Route "${route.pattern.text}" must sign in or out before its reply.`);
     // The controller still has the object that it passed in.
     caller.changeUser(identity && { ...identity, user: runtime.copyUser(identity.user) });
-    (spark as MessageSpark).#identity = identity;
-    spark.request.user = identity?.user;
+    this.#identity = identity;
+    this.request.user = identity?.user;
   }
 
   get id(): string {

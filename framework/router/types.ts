@@ -82,9 +82,20 @@ export type Next = (error?: unknown) => void;
 // `Spark<{ note: Note }>`, which only the hooks before it can vouch for.
 
 /** A middleware or a controller. If it declares `next` it passes on by calling it, and otherwise by finishing. */
-export type Step<Input = unknown, Values = Params, Result = unknown> = {
-  step(spark: Spark, message: Message<Input, Values>, next: Next): Result;
+export type Step<Input = unknown, Values = Params, Result = unknown, Found = unknown> = {
+  step(spark: Spark<Found>, message: Message<Input, Values>, next: Next): Result;
 }['step'];
+
+declare const ensures: unique symbol;
+
+/** Exists only as a type: what is known to be on `spark.request` once this step has let a request through. */
+export interface Ensures<Found> {
+  readonly [ensures]?: Found;
+}
+
+/** A step that only admits or refuses. The steps after it find `Found` on `spark.request`, with no annotation. */
+export type Guard<Found = unknown, Input = unknown> = Ensures<Found> &
+  { guard(spark: Spark, message: Message<Input>, next?: unknown): unknown }['guard'];
 
 /** A step that does not declare `next`, and is given none. */
 export type PlainStep = (spark: Spark, message: Message) => unknown;

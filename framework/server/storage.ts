@@ -22,7 +22,7 @@ export async function openStorage(context: StartContext, { migrate = false } = {
   const hasMigrated = migrate && database !== undefined && (await migrateAtStart(settings, log));
   const cluster = new Cluster(options.backend ?? (await chooseBackend(settings, log)), clock, log);
   cleanup.add(() => cluster.close());
-  const changes = new ChangeBus(cluster, settings);
+  const changes = new ChangeBus(cluster, settings, clock);
   cleanup.add(() => changes.close());
   return { database, cluster, changes, hasMigrated };
 }

@@ -3,9 +3,12 @@ import type { Server as HttpServer, IncomingMessage } from 'node:http';
 import proxyAddr from 'proxy-addr';
 import { showsErrors } from '../base/settings/schema.ts';
 import { translateDataError } from '../data/errors.ts';
-import { copyUser, ownUser } from '../features/accounts/own-user.ts';
+import { readOnly } from '../data/read-only.ts';
+import { copyUser, ownUser, peekUser } from '../features/accounts/own-user.ts';
 import { LoginMonitor } from '../features/live/login-monitor.ts';
+import { ReusedReplies } from '../features/live/reused-replies.ts';
 import { SharedWatches } from '../features/live/shared-watches.ts';
+import { sharingHost } from '../features/live/sharing.ts';
 import type { Serialise } from '../router/audience.ts';
 import type { Runtime } from '../router/caller.ts';
 import { Capacity } from '../router/capacity.ts';
@@ -63,9 +66,14 @@ export async function createTransports(
     addressOf: (request) => proxyAddr(request as IncomingMessage, isProxy) ?? '',
     copyUser,
     ownUser,
+    readOnly: (value, forbid) => readOnly(value, forbid, peekUser),
+    reuse: (read, call, match) => replies.answer(read, call, match),
     serialise,
     translate: translateDataError,
   };
+  const sharing = sharingHost(runtime, dependencies);
+  const replies = new ReusedReplies(sharing, cluster.backend);
+  cleanup.add(() => replies.close());
 
   const connections = new Connections(settings, log);
   const { app, finish } = createHttp({ settings, log, connections, assets });
@@ -76,7 +84,7 @@ export async function createTransports(
     cluster,
     connections,
     rooms,
-    sharedWatches: new SharedWatches(runtime, dependencies),
+    sharedWatches: new SharedWatches(sharing),
     loginMonitor: new LoginMonitor(runtime, dependencies, (identity) => accounts.renew(identity)),
     identify: accounts.identify,
     identifyCookie: (request) => accounts.identifyCookie(request),

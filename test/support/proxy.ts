@@ -10,6 +10,8 @@ export async function proxy(t, target) {
     target,
     pairs,
     url: '',
+    /** Milliseconds by which all that the target sends is late. Set it before the first connection. */
+    lag: 0,
     cut: () => [...pairs].map((pair) => pair.cut()),
     stall: (direction) => [...pairs].map((pair) => pair.stall(direction)),
     /** The client's side is cut, and the server is not told. */
@@ -37,7 +39,11 @@ export async function proxy(t, target) {
       [node, client, 'down'],
     ]) {
       sockets.add(from);
-      from.on('data', (chunk) => flows[direction] && to.write(chunk));
+      from.on('data', (chunk) => {
+        if (!flows[direction]) return;
+        if (self.lag && direction === 'down') setTimeout(() => to.write(chunk), self.lag);
+        else to.write(chunk);
+      });
       from.on('end', () => (flows[direction] ? to.end() : from.destroy()));
       from.on('error', () => {});
       from.on('close', () => {

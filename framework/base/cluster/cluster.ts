@@ -67,6 +67,10 @@ export class Cluster extends EventEmitter<ClusterEvents> {
     return this.#peers.size;
   }
 
+  get peers(): Iterable<string> {
+    return this.#peers.keys();
+  }
+
   get position(): Position {
     const heard = Array.from(this.#peers, ([node, { number }]) => [node, number]);
     return { ...Object.fromEntries(heard), [this.node]: this.#number };

@@ -1,5 +1,7 @@
+import { type Clock, systemClock } from '../../base/clock.ts';
 import type { Cluster, Topic } from '../../base/cluster/cluster.ts';
 import type { Settings } from '../../base/settings/schema.ts';
+import { CatchUp } from './catch-up.ts';
 import type { Cause, Change } from './change.ts';
 import { touchChangeFile, watchChangeFile } from './change-file.ts';
 import { driverTap } from './driver-tap.ts';
@@ -29,12 +31,14 @@ export class ChangeBus {
   readonly #subscribers: Subscriber[] = [];
   readonly #topic: Topic<ChangeMessage>;
   readonly #writtenTopic: Topic<string>;
+  readonly #catchUp: CatchUp;
   readonly #settings: Settings;
   readonly #stopWatchingFile: () => void;
   #hasWritten = false;
 
-  constructor(cluster: Cluster, settings: Settings) {
+  constructor(cluster: Cluster, settings: Settings, clock: Clock = systemClock) {
     this.#settings = settings;
+    this.#catchUp = new CatchUp(cluster, clock, () => undefined);
     this.#topic = cluster.topic('change', ({ by, chain, isDoubtful, ...what }: ChangeMessage) => {
       const cause = { by, chain, isDoubtful };
       this.#emit('key' in what ? { kind: 'key', key: what.key, cause } : { kind: 'write', change: what.change, cause });
@@ -66,6 +70,14 @@ export class ChangeBus {
     this.#topic.publish({ key, ...runContext().current?.cause });
   }
 
+  /**
+   * Resolves to true once the subscribers have been told of every write that a query may have seen by now, and to false
+   * if that cannot be made sure of. Undefined if it is so already.
+   */
+  catchUp(): Promise<boolean> | undefined {
+    return this.#catchUp.wait();
+  }
+
   /** A command calls this as it ends. Without Redis, it is how the servers on the same machine hear of its writes. */
   notifyLocalServers(): void {
     if (this.#hasWritten) touchChangeFile(this.#settings);
@@ -73,6 +85,7 @@ export class ChangeBus {
 
   close(): void {
     this.#stopWatchingFile();
+    this.#catchUp.close();
     driverTap().off('change', this.publishChange).off('defined', this.#defined);
   }
 

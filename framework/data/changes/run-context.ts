@@ -56,8 +56,13 @@ export class RunContext {
     if (this.#open++ === 0) {
       this.#stopHooks = promiseHooks.createHook({ init: this.#created, settled: this.#settled }) as () => void;
     }
+    this.resume(run, start);
+  }
+
+  /** Calls `work` as a part of a run that has begun and not ended, whoever calls this. */
+  resume(run: TrackedRun, work: () => void): void {
     this.#beganIn = executionAsyncResource();
-    this.#storage.run(run, start);
+    this.#storage.run(run, work);
   }
 
   /**
@@ -108,7 +113,7 @@ export class RunContext {
   };
 
   /** Runs work in a run's context, unless the storage is off: entering it would switch it on again. */
-  #resume<Result>(run: TrackedRun | undefined, work: () => Result): Result {
+  #enter<Result>(run: TrackedRun | undefined, work: () => Result): Result {
     return this.#open > 0 || this.#lingering ? this.#storage.run(run, work) : work();
   }
 
@@ -163,7 +168,7 @@ export class RunContext {
     const owners = new WeakMap<object, TrackedRun | undefined>();
     aroundQTasks((task, enqueue) => {
       const run = this.current;
-      this.outside(() => enqueue(run ? () => this.#resume(run, task) : task));
+      this.outside(() => enqueue(run ? () => this.#enter(run, task) : task));
     });
     aroundQThen((promise, chain) => {
       const run = this.current;
@@ -172,7 +177,7 @@ export class RunContext {
         run.usedSharedResult('settled');
       const next = chain((callback) => (value) => {
         if (run?.isOpen && this.current !== run) run.usedSharedResult('pending');
-        return this.#resume(run, () => callback(value));
+        return this.#enter(run, () => callback(value));
       });
       owners.set(next, run);
       return next;

@@ -14,7 +14,7 @@ const CURRENT = Symbol('the user behind a proxy');
 const isImmutable = (value: unknown): boolean => Object(value) !== value || (value as Fields)._bsontype === 'ObjectId';
 
 /** The user for reading only, without causing a copy. */
-export const peekUser = (user: SignedInUser): SignedInUser => ((user as never)[CURRENT] as SignedInUser) ?? user;
+export const peekUser = <User extends object>(user: User): User => ((user as never)[CURRENT] as User) ?? user;
 
 /** A deep copy. An instance of a class with private fields cannot be copied, and is returned as it is. */
 export function copyUser(given: SignedInUser): SignedInUser {

@@ -55,6 +55,16 @@ export class Dependencies {
     return isTouched ? pending : undefined;
   }
 
+  /**
+   * Resolves to true once every write that a query may have seen by now, on any node, has been passed on. It is false
+   * if that cannot be made sure of. Undefined if it is so already.
+   */
+  catchUp(): Promise<boolean> | undefined {
+    const heard = this.#changes.catchUp();
+    if (!heard) return this.pending?.then(() => true);
+    return heard.then((hasHeardAll) => this.pending?.then(() => hasHeardAll) ?? hasHeardAll);
+  }
+
   /** Calls `start`, and until `end` records what it reads, in place of what the dependent read before. */
   begin(dependent: Dependent, start: () => void): void {
     const earlier = this.#recordings.get(dependent);
@@ -63,6 +73,27 @@ export class Dependencies {
     this.forget(dependent);
     this.#recordings.set(dependent, recording);
     this.#context.begin(recording, start);
+  }
+
+  /** Goes on with a run that has waited for something outside it, such as a guard. */
+  resume(dependent: Dependent, work: () => void): void {
+    const recording = this.#recordings.get(dependent);
+    if (recording?.isOpen) this.#context.resume(recording, work);
+    else work();
+  }
+
+  /** Whether its latest run got data from a query that cannot be identified. */
+  usedSharedResult(dependent: Dependent): boolean {
+    return this.#recordings.get(dependent)?.sharedResult !== undefined;
+  }
+
+  /** How many ids and other values are kept to tell which writes concern it. */
+  countKeys(dependent: Dependent): number {
+    let count = 0;
+    for (const { equalities, ids } of this.#recordings.get(dependent)?.reads ?? []) {
+      count = equalities.reduce((sum, [, keys]) => sum + keys.length, count + 1 + (ids?.length ?? 0));
+    }
+    return count;
   }
 
   /** Call from the code that has the run's result. */
@@ -143,7 +174,7 @@ export class Dependencies {
   }
 
   #wake(dependent: Dependent, cause: Cause): void {
-    if (this.#admit(dependent, cause)) this.#context.outside(() => dependent.stale());
+    if (dependent.isCache || this.#admit(dependent, cause)) this.#context.outside(() => dependent.stale());
   }
 
   #admit(dependent: Dependent, cause: Cause): boolean {
@@ -191,7 +222,8 @@ export class Dependencies {
     // V8 gives a growing array spare room. The copy takes about 200 bytes off the benchmark's heap for an idle
     // connection.
     recording.reads = recording.reads.slice();
-    this.#context.end(recording.dependent.isRoute ? LATE_WRITES : 0);
+    const { isRoute, isCache } = recording.dependent;
+    this.#context.end(isRoute && !isCache ? LATE_WRITES : 0);
   }
 
   /**

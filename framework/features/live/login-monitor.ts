@@ -158,6 +158,11 @@ export class LoginMonitor {
     return monitored && (this.dependencies.pendingFor(monitored)?.then(() => monitored.pending) ?? monitored.pending);
   }
 
+  /** Looks a login up again, as if a write had concerned it. */
+  reload(login: string): void {
+    this.#byLogin.get(login)?.stale();
+  }
+
   /** A link has changed its login. `from` is undefined for a sign-in, and `to` for a sign-out. */
   move(link: SignedInLink, from: string | undefined, to: string | undefined): void {
     if (from === to) return;

@@ -2,7 +2,10 @@ import type { Cause } from '../../data/changes/change.ts';
 import type { TrackedRun } from '../../data/changes/run-context.ts';
 import type { Read } from '../../data/changes/tap.ts';
 
-/** A watch, a room's condition or a login: something computed from reads, which must be told when they are outdated. */
+/**
+ * Something computed from reads, which must be told when they are outdated: a watch, a guard's verdict, a reused reply,
+ * a room's condition or a login.
+ */
 export interface Dependent {
   /** Loops are detected by name, so all the watches of one route count as one. */
   readonly name: string;
@@ -11,6 +14,8 @@ export interface Dependent {
    * polled.
    */
   readonly isRoute: boolean;
+  /** True for a stored reply. It never runs again, so it cannot loop, and every write that concerns it must reach it. */
+  readonly isCache?: boolean;
   stale(): void;
 }
 

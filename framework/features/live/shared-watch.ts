@@ -1,82 +1,79 @@
 import type { Timer } from '../../base/clock.ts';
-import { diff } from '../../protocol/diff.ts';
-import type { RouteCall } from '../../protocol/messages.ts';
-import type { Caller, Runtime } from '../../router/caller.ts';
 import { OVERLOADED } from '../../router/capacity.ts';
 import type { Outcome } from '../../router/outcome.ts';
-import { RequestRun, type RunListener } from '../../router/request-run.ts';
-import type { Match } from '../../router/route-table.ts';
 import type { Slot } from '../../router/scheduler.ts';
-import type { Dependencies } from './dependencies.ts';
-import { ObservedCaller } from './observed-caller.ts';
-import type { Dependent } from './recording.ts';
+import { type Differences, FeedValue } from './feed.ts';
+import { type RunOwner, type RunResult, SharedRun } from './shared-run.ts';
+import {
+  type Checkpoint,
+  nameOfStep,
+  type Obstacle,
+  type PersonalReason,
+  type SharingHost,
+  type Target,
+} from './sharing.ts';
 import type { WatchMemory } from './watch-memory.ts';
+import type { Watcher, WatcherGroup } from './watcher.ts';
 
-/** After a run, changes gather for this long before the next. */
+/** After a run, changes gather for this long before the next. The same goes for running guards again. */
 const RERUN_DELAY_MS = 50;
-
-/** One watch of one client. */
-export interface Watcher {
-  readonly id: number;
-  readonly caller: Caller;
-  shared: SharedWatch | undefined;
-  /**
-   * False if it cannot take this now. It then adds itself to its shared watch again when it can. `size` is the length
-   * of the whole value that it will then have.
-   */
-  send(text: string, size: number): boolean;
-  /**
-   * The route has failed. The watcher leaves its shared watch, unless it means to wait for the route to answer again.
-   */
-  fail(outcome: Outcome): void;
-}
+/** A watcher whose scope changes this often without a value, as when it holds the time, gets a run of its own. */
+const MAX_SCOPE_CHANGES = 3;
 
 /** What all the shared watches of a node share. */
-export interface WatchHost {
-  readonly runtime: Runtime;
-  readonly dependencies: Dependencies;
+export interface WatchHost extends SharingHost {
   readonly memory: WatchMemory;
+  readonly differences: Differences;
   nextId(): number;
-  /** The shared watch takes no more watchers: it has none left, or its result depends on who asks. */
-  unlist(shared: SharedWatch): void;
+  /** Adds a watcher to the shared watch of that scope, or to one of its own. */
+  place(target: Target, watcher: Watcher, where: string | PersonalReason): void;
+  /** The shared watch takes no more watchers, since its result depends on who asks. */
+  becamePersonal(shared: SharedWatch, reason: PersonalReason): void;
+  ended(shared: SharedWatch): void;
 }
 
-/** What is watched. `key` is the route, data and output as JSON, so equal calls have equal keys. */
-export interface WatchTarget {
-  readonly key: string;
-  readonly match: Match;
+/** A run's result, ready for the watchers. With neither a value nor a failure, the run stopped at a checkpoint. */
+interface Published {
+  readonly run: number;
+  readonly checkpoints: readonly Checkpoint[];
+  readonly value?: FeedValue;
+  readonly failure?: Outcome;
+  /** If the run looked at its caller: that watcher's `userChanges` as it began. */
+  readonly userChanges: number | undefined;
+  /** This node may not have heard of every write that the run saw, so no earlier verdict of a guard counts. */
+  readonly isInDoubt: boolean;
 }
 
 /**
- * One route and input, kept current for its watchers. It runs as any one of them, for as long as the chain never
- * looks at who is asking. A run that does look is for that watcher alone, and each of the others gets a run of its own.
- * On the wire a shared watch is called a feed.
+ * One route, input and scope, kept current for its watchers. It runs as any one of them, and gives the result to each
+ * whom the guards admit. A run that looks at who is asking is for that watcher alone, and each of the others gets a run
+ * of its own.
  */
-export class SharedWatch implements Dependent, RunListener {
-  readonly target: WatchTarget;
+export class SharedWatch implements RunOwner, WatcherGroup {
+  readonly target: Target;
+  readonly scope: string;
   readonly isRoute = true;
   isPersonal = false;
-  readonly #id: number;
   readonly #host: WatchHost;
-  /** The watchers that have the current value. */
-  readonly #served = new Set<Watcher>();
-  /** The other watchers, each with the number of the first run whose result is fresh enough for it. */
-  readonly #waiting = new Map<Watcher, number>();
-  #json: string | undefined;
-  /** Set in place of the value while the route refuses. */
-  #failure: Outcome | undefined;
-  #version = 0;
+  readonly #watchers = new Set<Watcher>();
+  /** The watchers whose guards must be asked again. */
+  #due: Set<Watcher> | undefined;
+  #published: Published | undefined;
+  /** The latest value, which the next is compared with, and what it counts for in the node's memory. */
+  #value: FeedValue | undefined;
+  #size = 0;
   #runs = 0;
-  #current: { run: RequestRun; caller: ObservedCaller; watcher: Watcher } | undefined;
+  /** The run that is under way, until its result is published. */
+  #current: { run: SharedRun; leader: Watcher; userChanges: number; startedAt: number } | undefined;
   /** The slots for which the next run is queued, one on each watcher's link. */
   #queued: Map<Watcher, Slot> | undefined;
   #isStale = true;
   #delay: Timer | undefined;
 
-  constructor(target: WatchTarget, host: WatchHost) {
+  constructor(target: Target, scope: string, host: WatchHost) {
     this.target = target;
+    this.scope = scope;
     this.#host = host;
-    this.#id = host.nextId();
   }
 
   get name(): string {
@@ -84,27 +81,29 @@ export class SharedWatch implements Dependent, RunListener {
   }
 
   add(watcher: Watcher): void {
-    watcher.shared = this;
-    this.#served.delete(watcher);
-    this.#waiting.set(watcher, this.#isStale ? this.#runs + 1 : this.#runs);
-    if (!this.#isStale && !this.#current) return this.#serve(watcher);
-    this.#runIfDue();
+    const firstRun = this.#isStale ? this.#runs + 1 : this.#runs;
+    Object.assign(watcher, { group: this, feed: undefined, offeredRun: 0, firstRun });
+    this.#watchers.add(watcher);
+    if (this.#isStale || this.#current) this.#runIfDue();
+    else this.#offer(watcher);
   }
 
   delete(watcher: Watcher): void {
-    watcher.shared = undefined;
-    this.#served.delete(watcher);
-    this.#waiting.delete(watcher);
+    const current = this.#current;
+    watcher.group = undefined;
+    watcher.admission.cancel();
+    this.#watchers.delete(watcher);
+    this.#due?.delete(watcher);
     this.#queued?.get(watcher)?.end();
-    this.#queued?.delete(watcher);
-    if (this.#served.size + this.#waiting.size > 0) return;
-    this.#store(undefined);
-    this.#host.unlist(this);
+    if (this.#queued?.delete(watcher) && this.#queued.size === 0) this.#runSoon();
+    if (this.#watchers.size > 0) return void (current?.leader === watcher && current.run.leaderLeft());
+    this.#keep(0);
+    this.#host.ended(this);
     this.#host.dependencies.forget(this);
     this.#delay?.close();
-    const run = this.#current?.run;
     this.#current = undefined;
-    run?.cancel();
+    current?.run.cancel();
+    current?.run.leaderLeft();
   }
 
   stale(): void {
@@ -113,57 +112,175 @@ export class SharedWatch implements Dependent, RunListener {
     this.#runSoon();
   }
 
+  accessChanged(watcher: Watcher): void {
+    if (!this.#due) this.#runSoon();
+    this.#due ??= new Set();
+    this.#due.add(watcher);
+  }
+
   /** A watcher's user has changed. A result that was or is being computed for the earlier user must not reach it. */
   userChanged(watcher: Watcher): void {
-    const run = this.#current?.watcher === watcher ? this.#current : undefined;
-    if (!(run || this.isPersonal) || !this.#host.dependencies.mayRunAgain(this)) return;
-    if (run) run.caller.isOutdated = true;
+    if (watcher.admission.userChanged() && this.#published?.checkpoints.length !== 0) this.accessChanged(watcher);
+    if (!(this.#current?.leader === watcher || this.isPersonal) || !this.#host.dependencies.mayRunAgain(this)) return;
+    watcher.userChanges++;
     if (this.isPersonal) this.stale();
   }
 
-  settled(run: RequestRun, outcome: Outcome): void {
+  ran(run: SharedRun, result: RunResult): void {
     const current = this.#current;
     if (current?.run !== run) return;
-    this.#current = undefined;
-    this.#host.dependencies.end(this);
-    this.#host.dependencies.outside(() => this.#conclude(current.caller, current.watcher, outcome));
+    const { runtime, dependencies } = this.#host;
+    const { outcome, personal, checkpoints } = result;
+    const { leader, startedAt } = current;
+    this.#pause();
+    if (outcome) runtime.report(leader.observe(), 0, this.name, outcome.status, startedAt);
+    if (personal && !this.isPersonal) this.#becomePersonal(leader, personal);
+    if (personal && current.userChanges !== leader.userChanges) this.stale();
+    // What the step gave the leader has changed with no write, so it may have for the others too.
+    if (result.hasScopeMoved) for (const each of this.#watchers) each.admission.expire(checkpoints.at(-1)?.index);
+    const publish = (hasHeardAll: boolean): void => {
+      if (this.#current !== current) return;
+      this.#current = undefined;
+      const userChanges = personal && current.userChanges;
+      this.#publish({ run: this.#runs, checkpoints, ...this.#accept(result), userChanges, isInDoubt: !hasHeardAll });
+    };
+    // The run may have seen a write that followed one which makes a guard refuse. That guard must hear of it first.
+    const caughtUp = outcome && checkpoints.length > 0 ? dependencies.catchUp() : undefined;
+    if (caughtUp) void caughtUp.then(publish);
+    else publish(true);
   }
 
-  #conclude(caller: ObservedCaller, watcher: Watcher, outcome: Outcome): void {
+  #accept({ outcome, checkpoints }: RunResult): Pick<Published, 'value' | 'failure'> {
+    if (!outcome) return {};
+    const json = outcome.json ?? 'null';
+    const size = checkpoints.reduce((sum, { state }) => sum + (state?.size ?? 0), json.length);
+    if (outcome.failed || !this.#keep(size)) {
+      this.#keep(0);
+      this.#value = undefined;
+      return { failure: outcome.failed ? outcome : OVERLOADED };
+    }
+    this.#value =
+      this.#value?.next(json, this.#host.differences, this.target.key) ?? new FeedValue(this.#host.nextId(), 0, json);
+    return { value: this.#value };
+  }
+
+  #publish(published: Published): void {
+    this.#published = published;
+    this.#due = undefined;
+    for (const watcher of [...this.#watchers]) if (watcher.group === this) this.#offer(watcher);
+    this.#runIfDue();
+  }
+
+  /** Gives a watcher the latest result, if its guards admit it. */
+  #offer(watcher: Watcher): void {
+    const published = this.#published;
+    if (!published || watcher.firstRun > published.run) return;
+    const { admission, sink } = watcher;
+    const { checkpoints } = published;
+    // It is offered the latest result when its guards have decided on an earlier one.
+    if (admission.isDeciding) return this.accessChanged(watcher);
+    if (checkpoints.length === 0) return this.#give(watcher, published, undefined);
+    if (published.isInDoubt && watcher.offeredRun !== published.run) {
+      admission.expire();
+      sink.reloadUser();
+    }
+    watcher.offeredRun = published.run;
+    // Reading the identity signs a link out whose token has expired.
+    void watcher.caller.identity;
+    const decided = (obstacle: Obstacle | undefined): void => {
+      this.#give(watcher, published, obstacle);
+      if (this.#isStale || this.#due) this.#runSoon();
+    };
+    admission.decide({ checkpoints, scope: this.scope, takesSlot: true, decided });
+  }
+
+  #give(watcher: Watcher, { value, failure, userChanges, checkpoints }: Published, obstacle?: Obstacle): void {
+    if (userChanges !== undefined && userChanges !== watcher.userChanges) return;
+    if (obstacle && !('refusal' in obstacle)) return this.#move(watcher, obstacle, checkpoints);
+    const error = obstacle?.refusal ?? failure;
+    if (obstacle && watcher.standing !== 'refused') {
+      this.#host.runtime.report(watcher.observe(), 0, this.name, obstacle.refusal.status);
+    }
+    watcher.standing = obstacle ? 'refused' : 'admitted';
+    if (error) {
+      watcher.feed = undefined;
+      watcher.sink.fail(error);
+    } else if (value) {
+      watcher.scopeChanges = 0;
+      if (!value.sendTo(watcher)) watcher.firstRun = Number.POSITIVE_INFINITY;
+    } else if (checkpoints.at(-1)?.kind === 'scope' && ++watcher.scopeChanges > MAX_SCOPE_CHANGES) {
+      this.#move(watcher, { scope: this.scope }, checkpoints);
+    } else {
+      // The run stopped at a guard that lets this watcher through, so the next can get further.
+      this.stale();
+    }
+  }
+
+  #move(watcher: Watcher, to: Exclude<Obstacle, { refusal: Outcome }>, checkpoints: readonly Checkpoint[]): void {
+    const step = nameOfStep(this.target.match.chain, checkpoints.at(-1)?.index ?? 0);
+    const restless = { step, because: 'gives something else each time' };
+    const where = 'personal' in to ? to.personal : ++watcher.scopeChanges > MAX_SCOPE_CHANGES ? restless : to.scope;
+    this.delete(watcher);
+    this.#host.place(this.target, watcher, where);
+  }
+
+  #becomePersonal(owner: Watcher, reason: PersonalReason): void {
+    this.#host.becamePersonal(this, reason);
+    for (const watcher of [...this.#watchers]) {
+      if (watcher === owner) continue;
+      this.delete(watcher);
+      this.#host.place(this.target, watcher, reason);
+    }
+  }
+
+  #pause(): void {
+    this.#delay?.close();
     this.#delay = this.#host.runtime.clock.after(RERUN_DELAY_MS, () => {
       this.#delay = undefined;
       this.#runIfDue();
     });
-    if (caller.wasObserved && !this.isPersonal) this.#becomePersonal(watcher);
-    if (caller.wasObserved && caller.isOutdated) return this.stale();
-    if (this.#served.size + this.#waiting.size === 0) return;
-    const earlier = this.#json;
-    const json = outcome.failed ? undefined : (outcome.json ?? 'null');
-    this.#failure = !this.#store(json) ? OVERLOADED : outcome.failed ? outcome : undefined;
-    if (!this.#failure) this.#publish(earlier, json as string);
-    else for (const each of this.#served) this.#wait(each, this.#runs);
-    for (const [each, needed] of [...this.#waiting])
-      if (needed <= this.#runs && each.shared === this) this.#serve(each);
-  }
-
-  #everyone(): Watcher[] {
-    return [...this.#served, ...this.#waiting.keys()];
   }
 
   /** In a microtask, since the code that reported the change, such as a sign-in, may be halfway through it. */
   #runSoon(): void {
-    queueMicrotask(() => this.#runIfDue());
+    if (!this.#delay) queueMicrotask(() => this.#runIfDue());
+  }
+
+  #runIfDue(): void {
+    if (this.#current || this.#delay || this.#watchers.size === 0) return;
+    if (this.#isStale) this.#queueRun();
+    else if (this.#due) this.#askGuardsAgain();
   }
 
   /**
-   * A run counts as a read of the watcher whose request it borrows. One client's backlog must not hold up a value that
-   * others share, so the run queues on every watcher's link and takes the first slot that it gets.
+   * It waits until the changes heard so far have been passed on. They may also outdate the result, and a guard that
+   * ran on the outdated one could refuse a watcher who still has access.
    */
-  #runIfDue(): void {
-    if (!this.#isStale || this.#current || this.#delay) return;
-    for (const watchers of [this.#served, this.#waiting.keys()]) {
-      for (const watcher of watchers) {
+  #askGuardsAgain(): void {
+    const { dependencies } = this.#host;
+    const ask = (): void => {
+      const due = this.#due;
+      if (!due || this.#isStale || this.#current) return;
+      this.#due = undefined;
+      for (const watcher of due) if (watcher.group === this) this.#offer(watcher);
+    };
+    this.#pause();
+    dependencies.outside(() => void Promise.resolve(dependencies.pending).then(ask));
+  }
+
+  /**
+   * A run counts as a read of the watcher who leads it. One client's backlog must not hold up a value that others
+   * share, so the run queues on every watcher's link and takes the first slot that it gets. Those whom the guards have
+   * admitted are tried first, and one whom they have refused leads only if nobody else can.
+   */
+  #queueRun(): void {
+    let isQueued = false;
+    for (const standing of ['admitted', 'unknown', 'refused']) {
+      if (standing === 'refused' && isQueued) return;
+      for (const watcher of this.#watchers) {
+        if (watcher.standing !== standing || watcher.admission.isDeciding) continue;
         if (this.target.match.route.concurrent) return this.#start(watcher, undefined);
+        isQueued = true;
         if (this.#queued?.has(watcher)) continue;
         const slot = this.#host.runtime.scheduler.take(watcher.caller, (own) => this.#start(watcher, own));
         if (slot.hasStarted) return;
@@ -173,63 +290,20 @@ export class SharedWatch implements Dependent, RunListener {
     }
   }
 
-  #start(watcher: Watcher, slot: Slot | undefined): void {
-    const { key, match } = this.target;
-    const caller = new ObservedCaller(watcher.caller);
-    // A step may change its data and params, so each run gets its own.
-    const incoming = { seq: 0, ...(JSON.parse(key) as RouteCall) };
-    const run = new RequestRun(this.#host.runtime, caller, this, incoming, {
-      ...match,
-      params: structuredClone(match.params),
-    });
+  #start(leader: Watcher, slot: Slot | undefined): void {
+    const run = new SharedRun(this.#host, this, leader.admission);
     for (const other of this.#queued?.values() ?? []) if (other !== slot) other.end();
     this.#queued = undefined;
     this.#isStale = false;
     this.#runs++;
-    this.#current = { run, caller, watcher };
-    this.#host.dependencies.begin(this, () => run.startWith(slot));
-    run.startDeadline();
+    this.#current = { run, leader, userChanges: leader.userChanges, startedAt: performance.now() };
+    run.start(slot);
   }
 
-  #becomePersonal(owner: Watcher): void {
-    this.isPersonal = true;
-    this.#host.unlist(this);
-    for (const watcher of this.#everyone()) {
-      if (watcher === owner) continue;
-      const own = new SharedWatch(this.target, this.#host);
-      own.isPersonal = true;
-      this.delete(watcher);
-      own.add(watcher);
-    }
-  }
-
-  /** False if the node has no room for the value. */
-  #store(json: string | undefined): boolean {
-    if (!this.#host.memory.resize(this.#json?.length ?? 0, json?.length ?? 0)) return false;
-    this.#json = json;
+  /** False if the node has no room for a result of this size. */
+  #keep(size: number): boolean {
+    if (!this.#host.memory.resize(this.#size, size)) return false;
+    this.#size = size;
     return true;
-  }
-
-  #publish(earlier: string | undefined, json: string): void {
-    const patch = earlier === undefined || earlier === json ? [] : diff(JSON.parse(earlier), JSON.parse(json));
-    if (patch.length > 0) {
-      const edits = JSON.stringify(patch);
-      const text = `{"feed":${this.#id},"version":${++this.#version},"patch":${edits.length < json.length ? edits : `[[[],${json}]]`}}`;
-      for (const watcher of this.#served)
-        if (!watcher.send(text, json.length)) this.#wait(watcher, Number.POSITIVE_INFINITY);
-    }
-  }
-
-  #serve(watcher: Watcher): void {
-    if (this.#failure) return watcher.fail(this.#failure);
-    this.#waiting.delete(watcher);
-    this.#served.add(watcher);
-    const text = `{"watch":${watcher.id},"feed":${this.#id},"version":${this.#version},"value":${this.#json}}`;
-    if (!watcher.send(text, this.#json?.length ?? 0)) this.#wait(watcher, Number.POSITIVE_INFINITY);
-  }
-
-  #wait(watcher: Watcher, run: number): void {
-    this.#served.delete(watcher);
-    this.#waiting.set(watcher, run);
   }
 }

@@ -1,4 +1,6 @@
 import type { Document } from 'mongoose';
+import { guard } from '../../router/guard.ts';
+import { ofKind } from '../../router/step-kinds.ts';
 import type { Message, Spark, Step } from '../../router/types.ts';
 import { requiresLogin } from '../accounts/guards.ts';
 import type { Access } from './options.ts';
@@ -17,7 +19,7 @@ function ownersOf(record: Document, owner: string): string[] {
 
 /** The steps that enforce a rule, around those that load the record. A rule that needs a login checks that first. */
 export function guarded(rule: Access<never> | undefined, load: Step[], owner: string | undefined): Step[] {
-  if (rule === undefined) return [deny];
+  if (rule === undefined) return [ofKind('user guard', deny)];
   if (rule === 'anyone') return load;
   if (rule === 'signedIn') return [requiresLogin, ...load];
   if (typeof rule === 'object') return [...load, ...rule];
@@ -27,7 +29,7 @@ export function guarded(rule: Access<never> | undefined, load: Step[], owner: st
       if (!ownersOf(record, owner as string).includes(String(user?.id))) deny(spark, message);
     };
     // A list has no one record. It is narrowed to the user's own instead.
-    return load.length > 0 ? [requiresLogin, ...load, isOwner] : [requiresLogin];
+    return load.length > 0 ? [requiresLogin, ...load, guard(isOwner)] : [requiresLogin];
   }
   const isAllowed = async (spark: Spark<{ record: never }>, message: Message): Promise<void> => {
     if ((await rule(spark, message)) !== true) deny(spark, message);

@@ -4,6 +4,7 @@ import { conflict } from '../../data/errors.ts';
 import { type FieldType, interceptSave, type Writer } from '../../data/mongoose-internals.ts';
 import { hiddenPaths, unaliased } from '../../data/schema-fields.ts';
 import { RequestError } from '../../protocol/errors.ts';
+import { named, ofKind } from '../../router/step-kinds.ts';
 import type { Message, Spark, Step } from '../../router/types.ts';
 import type { Loaded } from './access.ts';
 import { assign, newRecord } from './assign.ts';
@@ -23,7 +24,23 @@ interface Loading {
   revalidate?: () => Promise<Document>;
 }
 
-type Steps = Record<Operation | 'load' | 'loadForUpdate' | 'validateUpdate', Step>;
+/** A list's input, and the filter that its `before` hook has made. */
+interface Prepared {
+  listing: ReturnType<typeof readListing>;
+  extra: Filter;
+}
+
+type Steps = Record<Operation | 'validateUpdate', Step> & Record<'load' | 'loadForUpdate' | 'beforeList', Step[]>;
+
+/** Where a scope step leaves the caller's filters. Watchers for whom they are the same share the steps after it. */
+const FILTERS = Symbol('scope');
+const filtersOf = ({ request }: Spark): Filter[] => Reflect.get(request, FILTERS) ?? [];
+
+function scopeStep(filters: (spark: Spark, message: Message) => Promise<Filter[]>): Step {
+  const scope = async (spark: Spark, message: Message): Promise<void> =>
+    void Reflect.set(spark.request, FILTERS, await filters(spark, message));
+  return ofKind('scope', scope);
+}
 
 /** The controllers of a resource, and the steps that load its record and finish the validation of an update. */
 export function operations(model: AnyModel, options: ResourceOptions<Document>, { late }: UpdateInput): Steps {
@@ -62,17 +79,38 @@ export function operations(model: AnyModel, options: ResourceOptions<Document>, 
     return record;
   };
 
-  const load = async (spark: Loaded, message: Message, hidden: string[]): Promise<void> => {
-    const { id } = message.params;
+  const checkId = (_spark: Spark, { params: { id } }: Message): void => {
     const type = schema.path('_id') as FieldType;
     if (type.instance === 'ObjectId' && !mongoose.isObjectIdOrHexString(id)) {
       throw new RequestError('bad_request', `That is not a ${model.modelName} id`);
     }
     checkScalar(type, id, '_id');
-    const scope = await scopeOf(spark, message);
-    spark.request.record = await find(id, scope, hidden);
-    loadings.set(spark.request.record, { scope });
   };
+
+  const loadSteps = (name: string, hidden: string[]): Step[] => {
+    const load = named(name, async (spark: Loaded, message: Message): Promise<void> => {
+      if (!options.scope) checkId(spark, message);
+      const [scope = {}] = filtersOf(spark);
+      spark.request.record = await find(message.params.id, scope, hidden);
+      loadings.set(spark.request.record, { scope });
+    });
+    return options.scope
+      ? [checkId, scopeStep(async (spark, message) => [await scopeOf(spark, message)]), load]
+      : [load];
+  };
+
+  const listings = new WeakMap<Message, Prepared>();
+  const prepareList = async (spark: Spark, message: Message): Promise<void> => {
+    const listing = readListing(message.data, { filter, sort, pageSize, maxPageSize }, model);
+    const extra: Filter = {};
+    listings.set(message, { listing, extra });
+    await before.list?.(extra, spark, message);
+  };
+  const listsOwn = options.access.list === 'owner';
+  const listScope = scopeStep(async (spark, message) => [
+    await scopeOf(spark, message),
+    listsOwn ? { [owner as string]: spark.request.user?.id } : {},
+  ]);
 
   /** Runs an operation between its hooks. If the `before` hook replies, as with `spark.error`, nothing more is done. */
   const withHooks = async (
@@ -95,8 +133,9 @@ export function operations(model: AnyModel, options: ResourceOptions<Document>, 
   };
 
   return {
-    load: (spark: Loaded, message) => load(spark, message, toCheckOwner),
-    loadForUpdate: (spark: Loaded, message) => load(spark, message, toUpdate),
+    load: loadSteps('load', toCheckOwner),
+    loadForUpdate: loadSteps('loadForUpdate', toUpdate),
+    beforeList: options.scope || listsOwn ? [prepareList, listScope] : [prepareList],
 
     async validateUpdate(spark: Loaded, message) {
       const { record } = spark.request;
@@ -112,12 +151,8 @@ export function operations(model: AnyModel, options: ResourceOptions<Document>, 
     },
 
     async list(spark, message) {
-      const listing = readListing(message.data, { filter, sort, pageSize, maxPageSize }, model);
-      const own: Filter = options.access.list === 'owner' ? { [owner as string]: spark.request.user?.id } : {};
-      const extra: Filter = {};
-      await before.list?.(extra, spark, message);
-      if (spark.replied) return undefined;
-      const conditions = [await scopeOf(spark, message), own, extra, ...listing.conditions];
+      const { listing, extra } = listings.get(message) as Prepared;
+      const conditions = [...filtersOf(spark), extra, ...listing.conditions];
       const { items, next } = await readPage(model, conditions, listing);
       await after.list?.(items, spark, message);
       await model.populate(items, populate);

@@ -71,6 +71,8 @@ export interface ResourceOptions<
   excerpt?: { [Name in Field | `${Field}.${string}`]?: number };
   /** An update that gives `__v` is always checked against it. This refuses one that does not. */
   requireVersion?: boolean;
+  /** Declares `/list` and `/{id}` with `reuse`, so that a request may get the reply of an earlier one. */
+  reuse?: boolean;
   before?: Hooks<Record, Filter>;
   after?: Hooks<Record, Record[]>;
   /** Takes the place of an operation, after its access rule and the loading of its record. */

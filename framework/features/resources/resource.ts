@@ -110,20 +110,20 @@ export function resource(given: object, loose: object): (group: Router) => unkno
   const model = given as AnyModel;
   const options = loose as ResourceOptions<Document>;
   checkOptions(model, options);
-  const { input } = options;
+  const { input, reuse } = options;
   const updateInput = updateInputOf(options, versionKeysOf(model.schema));
-  const { load, loadForUpdate, validateUpdate, ...own } = operations(model, options, updateInput);
+  const { load, loadForUpdate, validateUpdate, beforeList, ...own } = operations(model, options, updateInput);
   const steps = (name: Operation, loads: Step[], checks: Step[] = []): [...Step[], Step] => [
     ...guarded(options.access[name], loads, options.owner),
     ...checks,
     options.controllers?.[name] ?? own[name],
   ];
-  const update = steps('update', [loadForUpdate], updateInput.late && [validateUpdate]);
+  const update = steps('update', loadForUpdate, updateInput.late && [validateUpdate]);
   return (group) =>
     group
-      .addRoute('/list', steps('list', []), { read: true })
+      .addRoute('/list', steps('list', [], options.controllers?.list ? [] : beforeList), { read: true, reuse })
       .addRoute('/create', steps('create', []), { input: input && allowingBlanks(input) })
       .addRoute('/update/{id}', update, { input: updateInput.early })
-      .addRoute('/delete/{id}', steps('delete', [load]))
-      .addRoute('/{id}', steps('read', [load]), { read: true });
+      .addRoute('/delete/{id}', steps('delete', load))
+      .addRoute('/{id}', steps('read', load), { read: true, reuse });
 }

@@ -1,5 +1,6 @@
-import type { SharedWatch, Watcher, WatchTarget } from '../../features/live/shared-watch.ts';
+import { keyOfCall, type Target } from '../../features/live/sharing.ts';
 import { overLinkShare } from '../../features/live/watch-memory.ts';
+import { Watcher, type WatchSink } from '../../features/live/watcher.ts';
 import { RequestError } from '../../protocol/errors.ts';
 import { MAX_WATCH_BYTES, type WatchMessage } from '../../protocol/messages.ts';
 import { OVERLOADED } from '../../router/capacity.ts';
@@ -13,32 +14,42 @@ const UNORDERED = { ordered: false, changesUser: false };
 /** The refusals that a change in the data or in the user can lift. */
 const RECOVERABLE = [401, 403, 404];
 
-class Watch implements Watcher, Task {
+class Watch implements WatchSink, Task {
   readonly id: number;
   readonly caller: LinkView;
   readonly route = UNORDERED;
   state: Task['state'] = 'waiting';
-  shared: SharedWatch | undefined;
+  readonly watcher: Watcher;
   readonly #owner: LinkWatches;
-  readonly #target: WatchTarget;
+  readonly #target: Target;
   readonly #recovers: boolean;
   /** The refusal that the client has been told of since its last value. */
   #refusal: string | undefined;
   #size = 0;
 
-  constructor({ watch, recover }: WatchMessage, target: WatchTarget, owner: LinkWatches) {
+  constructor({ watch, recover }: WatchMessage, target: Target, owner: LinkWatches) {
     this.id = watch;
     this.#recovers = recover === true;
     this.caller = owner.link;
     this.#target = target;
     this.#owner = owner;
+    this.watcher = new Watcher(owner.host.sharedWatches, target, this);
+  }
+
+  get userPending(): Promise<unknown> | undefined {
+    return this.caller.userPending;
+  }
+
+  reloadUser(): void {
+    const { identity } = this.caller;
+    if (identity) this.#owner.host.loginMonitor.reload(identity.login);
   }
 
   /** The client may already have the reply to a write that has not yet woken the shared watch, so it waits for that. */
   start(): void {
     const { sharedWatches } = this.#owner.host;
     const join = (): void => {
-      if (this.state === 'running') sharedWatches.watch(this.#target, this);
+      if (this.state === 'running') sharedWatches.place(this.#target, this.watcher);
     };
     this.state = 'running';
     const pending = [sharedWatches.dependencies.pending, this.caller.userPending];
@@ -58,7 +69,7 @@ class Watch implements Watcher, Task {
     if (refusal) {
       this.fail(errorOutcome(runtime, refusal));
     } else if (unsent > 0 && unsent + text.length > limits.maxUnsentBytes / 4) {
-      socket?.outbox.whenDrained(() => this.shared?.add(this));
+      socket?.outbox.whenDrained(() => this.watcher.rejoin());
       return false;
     } else {
       this.#refusal = undefined;
@@ -104,7 +115,7 @@ export class LinkWatches {
     this.stop(message.watch);
     if (!withinRate) return this.refuse(message.watch, rateLimited(this.host.limits));
     if (runtime.capacity.isExceeded) return this.refuse(message.watch, OVERLOADED);
-    let target: WatchTarget;
+    let target: Target;
     try {
       target = this.#admit(message);
     } catch (error) {
@@ -121,7 +132,7 @@ export class LinkWatches {
     this.#watches.delete(id);
     watch.state = 'settled';
     watch.resize(0);
-    watch.shared?.delete(watch);
+    watch.watcher.stop();
   }
 
   stopAll(): void {
@@ -134,15 +145,16 @@ export class LinkWatches {
   }
 
   userChanged(): void {
-    for (const watch of [...this.#watches.values()]) watch.shared?.userChanged(watch);
+    for (const watch of [...this.#watches.values()]) watch.watcher.userChanged();
   }
 
-  #admit({ route, data = {}, output }: WatchMessage): WatchTarget {
+  #admit(message: WatchMessage): Target {
+    const { route } = message;
     const { limits, runtime } = this.host;
     if (this.size >= limits.maxWatches) {
       throw new RequestError('too_many_watches', `This connection already has ${limits.maxWatches} watches`);
     }
-    const key = JSON.stringify({ route, data, output });
+    const key = keyOfCall(message);
     if (exceeds(key, MAX_WATCH_BYTES)) {
       throw new RequestError('too_large', `A watch's route and data are over ${MAX_WATCH_BYTES} bytes`);
     }
@@ -150,6 +162,6 @@ export class LinkWatches {
     if (!match.route.read) {
       throw new RequestError('not_a_read', `${route} is a write. Only a route declared { read: true } can be watched.`);
     }
-    return { key, match };
+    return { key, path: route, match };
   }
 }

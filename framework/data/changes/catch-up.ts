@@ -1,0 +1,96 @@
+import { type Clock, type Timer, within } from '../../base/clock.ts';
+import type { Cluster, Topic } from '../../base/cluster/cluster.ts';
+
+/** How long to wait for a write under way, or for another node's answer. */
+const PATIENCE = 1000;
+
+type Message = { ask: number } | { answer: number; to: string };
+
+interface Round {
+  readonly missing: Set<string>;
+  readonly timer: Timer;
+  resolve(hasHeardAll: boolean): void;
+}
+
+/**
+ * Waits until this node has heard of every write that its queries may have seen. A write is in the database before its
+ * node hears the acknowledgement, and long before another node does. So each node is asked to answer once its writes
+ * under way have ended. A node's messages arrive in order, so the answer comes after the news of those writes.
+ */
+export class CatchUp {
+  readonly #cluster: Cluster;
+  readonly #clock: Clock;
+  readonly #writesUnderWay: () => Promise<unknown> | undefined;
+  readonly #topic: Topic<Message>;
+  readonly #rounds = new Map<number, Round>();
+  /** The nodes that have let a question go unanswered, and have answered none since. Nobody waits for them. */
+  readonly #silent = new Set<string>();
+  #next: Promise<boolean> | undefined;
+  #count = 0;
+
+  constructor(cluster: Cluster, clock: Clock, writesUnderWay: () => Promise<unknown> | undefined) {
+    this.#cluster = cluster;
+    this.#clock = clock;
+    this.#writesUnderWay = writesUnderWay;
+    this.#topic = cluster.topic('catch-up', (message: Message, from) => this.#receive(message, from));
+    cluster.on('gone', (node) => this.#answered(node, this.#count));
+  }
+
+  /** Resolves to false if a node or a write takes too long. Undefined if there is nothing to wait for. */
+  wait(): Promise<boolean> | undefined {
+    const cluster = this.#cluster;
+    if (!cluster.backend.isUp) return Promise.resolve(false);
+    if (cluster.peerCount === 0 && !this.#writesUnderWay()) return undefined;
+    // All who ask in one turn share a round.
+    this.#next ??= new Promise(setImmediate).then(async () => {
+      this.#next = undefined;
+      const writes = this.#writesUnderWay();
+      const results = await Promise.all([!writes || within(this.#clock, PATIENCE, writes), this.#askOthers()]);
+      return results.every(Boolean);
+    });
+    return this.#next;
+  }
+
+  close(): void {
+    for (const number of this.#rounds.keys()) this.#end(number, false);
+  }
+
+  #askOthers(): Promise<boolean> | boolean {
+    const missing = new Set(this.#cluster.peers);
+    if (missing.size === 0) return true;
+    const number = ++this.#count;
+    this.#topic.publish({ ask: number });
+    if (this.#silent.size > 0) return false;
+    const giveUp = (): void => {
+      for (const node of missing) this.#silent.add(node);
+      this.#end(number, false);
+    };
+    return new Promise((resolve) => {
+      this.#rounds.set(number, { missing, resolve, timer: this.#clock.after(PATIENCE, giveUp) });
+    });
+  }
+
+  #receive(message: Message, from: string): void {
+    if (from === this.#cluster.node) return;
+    if ('ask' in message) {
+      void Promise.resolve(this.#writesUnderWay()).then(() => this.#topic.publish({ answer: message.ask, to: from }));
+    } else if (message.to === this.#cluster.node) {
+      this.#answered(from, message.answer);
+    }
+  }
+
+  /** An answer also serves the earlier questions. */
+  #answered(node: string, upTo: number): void {
+    this.#silent.delete(node);
+    for (const [number, { missing }] of this.#rounds) {
+      if (number <= upTo && missing.delete(node) && missing.size === 0) this.#end(number, true);
+    }
+  }
+
+  #end(number: number, hasHeardAll: boolean): void {
+    const round = this.#rounds.get(number);
+    this.#rounds.delete(number);
+    round?.timer.close();
+    round?.resolve(hasHeardAll);
+  }
+}

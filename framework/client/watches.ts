@@ -74,6 +74,7 @@ export class Watches {
   }
 
   takeDue(maxFrameBytes: number): string[] {
+    if (this.#due.size + this.#stopped.length === 0) return [];
     const limit = Math.min(maxFrameBytes, MAX_WATCH_BYTES);
     const messages = this.#stopped.map((id) => `{"unwatch":${id}}`);
     const due = [...this.#due];

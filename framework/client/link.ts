@@ -7,6 +7,7 @@ import {
   type Welcome,
 } from '../protocol/messages.ts';
 import { endOfTurn, toFrames } from './batch.ts';
+import { canInflate } from './inflate.ts';
 import { Reconnector, type SocketOptions } from './reconnector.ts';
 import { Requests, type RequestsOwner } from './requests.ts';
 import { Watches } from './watches.ts';
@@ -90,7 +91,7 @@ export class Link implements RequestsOwner {
   }
 
   #hello(): Hello {
-    const hello: Hello = { hello: PROTOCOL_VERSION, token: this.token };
+    const hello: Hello = { hello: PROTOCOL_VERSION, token: this.token, compactPresence: canInflate() };
     if (this.#welcome) {
       const { secret, epoch } = this.#welcome;
       hello.resume = { secret, epoch, attempt: ++this.#attempt, pushes: this.#pushes, open: this.requests.open };

@@ -1,4 +1,5 @@
 import { type ServerMessage, SOCKET_PATH } from '../protocol/messages.ts';
+import { inflate } from './inflate.ts';
 import { serverPath } from './paths.ts';
 import { loadPrimus, type PrimusClient } from './primus.ts';
 import { openAt, type RawSocket } from './primus-internals.ts';
@@ -16,6 +17,8 @@ export class ClientSocket {
   readonly #raw: RawSocket | null;
   readonly #events: SocketEvents;
   #isClosed = false;
+  /** The last of the events that wait for a message to be inflated. */
+  #backlog: Promise<void> | undefined;
 
   constructor(url: URL, headers: Record<string, string> | undefined, events: SocketEvents) {
     const options = { manual: true, strategy: false, network: false, timeout: 0, transport: { headers } };
@@ -29,7 +32,7 @@ export class ClientSocket {
         else queueMicrotask(() => this.#lost(message));
       });
     this.#raw = openAt(this.#primus, serverPath(url, SOCKET_PATH));
-    this.#raw?.addEventListener('close', ({ reason }) => this.#lost(reason));
+    this.#raw?.addEventListener('close', ({ reason }) => this.#inOrder(() => this.#lost(reason)));
   }
 
   send(frame: string): void {
@@ -52,8 +55,23 @@ export class ClientSocket {
       return this.#lost('The server sent a frame that is not JSON');
     }
     for (const message of Array.isArray(parsed) ? parsed : [parsed]) {
-      if (!this.#isClosed && typeof message === 'object' && message) this.#events.message(message);
+      if (typeof message !== 'object' || !message) continue;
+      const inflating = 'presence' in message && message.presence.deflated ? inflate(message.presence) : undefined;
+      this.#inOrder(() => this.#isClosed || this.#events.message(message), inflating);
     }
+  }
+
+  /** Inflating is asynchronous, and nothing may overtake it: the reply to a join must find the room's list in place. */
+  #inOrder(handle: () => void, inflating?: Promise<void>): void {
+    if (!inflating && !this.#backlog) return handle();
+    const backlog = Promise.all([this.#backlog, inflating]).then(
+      () => {
+        if (this.#backlog === backlog) this.#backlog = undefined;
+        handle();
+      },
+      () => this.#lost('The server sent presence that cannot be inflated'),
+    );
+    this.#backlog = backlog;
   }
 
   #lost(reason: string): void {

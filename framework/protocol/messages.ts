@@ -73,6 +73,8 @@ export interface Hello {
   hello: number;
   token?: string;
   resume?: Resume;
+  /** Asks for presence in short entries, deflated if there are many. An older server sends it in full anyway. */
+  compactPresence?: boolean;
 }
 
 /** Frees the stored replies named, and the first `pushes` pushes. */
@@ -131,8 +133,21 @@ export interface PresenceChange {
   leaves: PresenceEntry[];
 }
 
+/** A `PresenceEntry` in short. A user's entry has the user's id as its own, so that is not sent twice. */
+export type CompactEntry = [id: string, isUser: 0 | 1, info?: unknown];
+
+/** A change, or with `complete` the whole list. In the short form, a leave is just the entry's id. */
+export interface PresenceUpdate {
+  room: string;
+  joins: (PresenceEntry | CompactEntry)[];
+  leaves: (PresenceEntry | string)[];
+  /** More joins and leaves, which go before those: the JSON `[joins, leaves]`, in zlib's format, as Base64. */
+  deflated?: string;
+  complete?: true;
+}
+
 /** The messages that are counted, stored and replayed in order. */
-export type PushMessage = { data: unknown } | { gap: GapReason } | { presence: PresenceChange & { complete?: true } };
+export type PushMessage = { data: unknown } | { gap: GapReason } | { presence: PresenceUpdate };
 
 export type ServerMessage =
   | WatchUpdate

@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { promisify } from 'node:util';
+import { deflateSync } from 'node:zlib';
 import test from 'ava';
 import Q from 'q';
 import { connect } from 'sparkgap/client';
@@ -79,6 +80,7 @@ test('a frame goes out as it was measured, and a close or a frame that is not JS
   for (const [lose, reason] of [
     [(socket) => socket.close(1008, 'slow_reader'), 'slow_reader'],
     [(socket) => socket.send('{'), 'The server sent a frame that is not JSON'],
+    [(socket) => socket.send('{"presence":{"deflated":"AAAA"}}'), 'The server sent presence that cannot be inflated'],
   ]) {
     const { client, socket, frames } = await scripted(t);
     client.request('/a', '\u2028'.repeat(300)).catch(() => {});
@@ -87,6 +89,34 @@ test('a frame goes out as it was measured, and a close or a frame that is not JS
     await new Promise((resolve) => client.once('state', resolve));
     t.is(client.lastError, reason);
   }
+});
+
+test('presence is understood in either format, and nothing overtakes a message that is being inflated', async (t) => {
+  const { client, socket, frames } = await scripted(t);
+  const seen = [];
+  client.on('presence', ({ joins, leaves }) => seen.push({ joins, leaves }));
+  client.on('data', ({ data }) => seen.push(data));
+  const reply = client.request('/join').then(() => client.presence('hall').length);
+  await frames.next();
+  const [ann, guest, bob] = [
+    { id: 'ann', user: 'ann', info: null },
+    { id: 'guest', user: null },
+    { id: 'bob', user: 'bob' },
+  ];
+  const send = (presence) => socket.send(JSON.stringify({ presence: { room: 'hall', ...presence } }));
+  const deflated = (json) => deflateSync(json).toString('base64');
+  send({ joins: [['guest', 0]], leaves: [], deflated: deflated('[[["ann",1,null]],[]]'), complete: true });
+  send({ joins: [bob], leaves: [guest] });
+  send({ joins: [], leaves: [], deflated: deflated('[[],["ann","stranger"]]') });
+  socket.send('[{"data":"last"},{"seq":0,"status":200}]');
+  socket.close();
+  t.is(await reply, 1);
+  t.deepEqual(seen, [
+    { joins: [ann, guest], leaves: [] },
+    { joins: [bob], leaves: [guest] },
+    { joins: [], leaves: [ann] },
+    'last',
+  ]);
 });
 
 test('a Primus that lacks a private part is refused by name', (t) => {
@@ -120,6 +150,19 @@ test('a request settles by its deadline, answered or not, connected or not', asy
     code: 'not_sent',
     message: '/echo was not sent: there was no connection for 50 ms',
   });
+});
+
+test('requests time out in the order of their deadlines, also after many others were answered', async (t) => {
+  const client = (await serve(t, routes)).connect();
+  const endless = client.request('/never', {}, { timeout: Infinity });
+  await Promise.all(Array.from({ length: 200 }, (_, n) => client.request('/echo', n)));
+  const order = [];
+  const timeOut = (timeout) => refusal(client.request('/never', {}, { timeout })).then(() => order.push(timeout));
+  await Promise.all([400, 1, 200].map(timeOut));
+  t.deepEqual(order, [1, 200, 400]);
+  t.true(endless.isPending());
+  client.end();
+  t.is((await refusal(endless)).code, 'outcome_unknown');
 });
 
 test('ending a client rejects what is open, and what comes after', async (t) => {

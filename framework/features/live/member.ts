@@ -24,6 +24,7 @@ export interface Condition {
 export interface Member {
   readonly id: string;
   readonly userId: string | undefined;
+  readonly socket: { readonly compactPresence: boolean } | undefined;
   memberships: Map<string, JoinOptions> | undefined;
   deliver(push: EncodedPush): void;
   /** Undefined if there is no such read route. */

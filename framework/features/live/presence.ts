@@ -27,9 +27,7 @@ export class Presence {
 
   /** In the order of their ids, which is the same on every node. */
   list(room: string): PresenceEntry[] {
-    return Array.from(this.#rooms.get(room)?.values() ?? [], ({ entry }) => entry).sort((a, b) =>
-      a.id < b.id ? -1 : 1,
-    );
+    return Array.from(this.#rooms.get(room)?.values() ?? [], ({ entry }) => entry).sort(byId);
   }
 
   /** Counts one more link behind an entry. The returned function takes it away again. */
@@ -72,4 +70,6 @@ export class Presence {
 
 const keyOf = ([room, id]: Report): string => JSON.stringify([room, id]);
 
-const same = (a: unknown, b: unknown): boolean => JSON.stringify(a) === JSON.stringify(b);
+export const byId = (a: PresenceEntry, b: PresenceEntry): number => (a.id < b.id ? -1 : 1);
+
+export const same = (a: unknown, b: unknown): boolean => JSON.stringify(a) === JSON.stringify(b);

@@ -14,6 +14,7 @@ import {
 } from '../../router/audience.ts';
 import { type Condition, type EncodedPush, encodePush, type Member, type Verdict } from './member.ts';
 import { Presence } from './presence.ts';
+import { PresenceFeed } from './presence-feed.ts';
 
 /** A link that drops or moves to another node stays present this long, so that a brief absence shows as none. */
 const GRACE = 5000;
@@ -25,8 +26,8 @@ export class Rooms implements Audiences {
   readonly members = new Map<string, Member>();
   readonly #byRoom = new MultiMap<Member>();
   readonly #byUser = new MultiMap<Member>();
-  /** The members who follow each room's presence. */
-  readonly #presenceSubscribers = new MultiMap<Member>();
+  /** For each room whose presence is followed by a member here. */
+  readonly #feeds = new Map<string, PresenceFeed>();
   /** For each membership that counts as present, what takes it out of presence again. */
   readonly #exits = new Map<JoinOptions, () => void>();
   readonly #conditions = new Map<JoinOptions, Condition>();
@@ -45,8 +46,7 @@ export class Rooms implements Audiences {
     this.#clock = clock;
     this.#serialise = serialise;
     this.#presence = new Presence(cluster, (change) => {
-      const push = this.#encode({ presence: change });
-      for (const member of this.#presenceSubscribers.get(change.room)) member.deliver(push);
+      this.#feeds.get(change.room)?.add(change);
       // Later, so that a listener which joins or pushes finds the rooms in order.
       for (const listener of this.#listeners) queueMicrotask(() => listener(change));
     });
@@ -85,7 +85,7 @@ export class Rooms implements Audiences {
     else this.#endGrace(member);
     for (const [room, membership] of member.memberships ?? []) {
       this.#byRoom.delete(room, member);
-      this.#presenceSubscribers.delete(room, member);
+      this.#unfollow(member, room);
       this.#stopCondition(membership);
       if (!hasMoved) this.#exit(membership);
     }
@@ -120,10 +120,9 @@ export class Rooms implements Audiences {
     member.memberships ??= new Map();
     member.memberships.set(room, membership);
     this.#byRoom.add(room, member);
-    this.#presenceSubscribers.delete(room, member);
+    this.#unfollow(member, room);
     if (!this.#absent.has(member)) this.#enter(member, room, membership);
     if (earlier) this.#exit(earlier);
-    if (membership.presence) this.#presenceSubscribers.add(room, member);
     if (membership.presence || earlier?.presence) this.#tellPresence(member, room);
     condition?.check();
   }
@@ -133,7 +132,7 @@ export class Rooms implements Audiences {
     if (!membership) return;
     member.memberships?.delete(room);
     this.#byRoom.delete(room, member);
-    this.#presenceSubscribers.delete(room, member);
+    this.#unfollow(member, room);
     this.#stopCondition(membership);
     this.#exit(membership);
     if (membership.presence) this.#tellPresence(member, room);
@@ -183,6 +182,8 @@ export class Rooms implements Audiences {
 
   #apply({ to: { except, room }, push, join, leave }: RoomCommand, members: Iterable<Member>): void {
     const encoded = push === undefined ? undefined : encodePush(push, this.#clock.now());
+    // A push may be about a member who has just joined, so it must not overtake the news of that.
+    if (encoded && room !== undefined) this.#feeds.get(room)?.flush();
     for (const member of members) {
       if (except?.includes(member.id)) continue;
       if (encoded && this.#muted.size > 0 && this.#muted.has(member.memberships?.get(room ?? '') as JoinOptions))
@@ -210,10 +211,9 @@ export class Rooms implements Audiences {
     if (verdict === 'refused') return this.leave(member, room);
     if (verdict === 'unknown') {
       this.#muted.add(membership);
-      this.#presenceSubscribers.delete(room, member);
+      this.#unfollow(member, room);
     } else if (this.#muted.delete(membership)) {
       member.deliver(this.#encode({ gap: 'condition' }));
-      if (membership.presence) this.#presenceSubscribers.add(room, member);
       if (membership.presence) this.#tellPresence(member, room);
     }
   }
@@ -232,10 +232,22 @@ export class Rooms implements Audiences {
     this.#absent.delete(member);
   }
 
+  /** Starts the member on the room's whole list, or empties its list if it may not follow the room. */
   #tellPresence(member: Member, room: string): void {
     const membership = member.memberships?.get(room);
-    const joins = membership?.presence && !this.#muted.has(membership) ? this.#presence.list(room) : [];
-    member.deliver(this.#encode({ presence: { room, joins, leaves: [], complete: true } }));
+    if (!membership?.presence || this.#muted.has(membership)) {
+      return member.deliver(this.#encode({ presence: { room, joins: [], leaves: [], complete: true } }));
+    }
+    const feed = this.#feeds.get(room) ?? new PresenceFeed(room, this.#presence.list(room), this.#clock);
+    this.#feeds.set(room, feed);
+    feed.follow(member);
+  }
+
+  #unfollow(member: Member, room: string): void {
+    const feed = this.#feeds.get(room);
+    if (!feed?.followers.delete(member) || feed.followers.size > 0) return;
+    feed.close();
+    this.#feeds.delete(room);
   }
 
   #encode(message: object): EncodedPush {

@@ -34,6 +34,7 @@ export class Connection implements ReceivingSocket, OutboxOwner, WebSocketEvents
   readonly outbox: Outbox;
   /** Absent between a hello and its welcome, and once the socket has closed. */
   link: Link | undefined;
+  compactPresence = false;
   /** Whether anything has arrived since the last heartbeat. */
   #alive = true;
   #state: 'new' | 'plain' | 'resumable' | 'closed' = 'new';
@@ -171,6 +172,7 @@ export class Connection implements ReceivingSocket, OutboxOwner, WebSocketEvents
     if (!isHello(message)) return this.close('protocol_error');
     this.#state = 'resumable';
     this.outbox.batches = true;
+    this.compactPresence = message.compactPresence === true;
     this.#handshake.onHello(this, message);
   }
 

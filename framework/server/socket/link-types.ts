@@ -13,6 +13,8 @@ import type { LinkStore } from './link-store.ts';
 export interface LinkSocket {
   readonly request: Upgrade;
   readonly isOpen: boolean;
+  /** Whether the client's hello asked for presence in the compact format. */
+  readonly compactPresence: boolean;
   readonly outbox: { readonly unsentBytes: number; whenDrained(callback: () => void): void };
   send(text: string): void;
   close(reason: CloseReason): void;

@@ -7,8 +7,7 @@ declare module 'primus' {
       prototype: object;
       extend(methods: ThisType<EventEmitter> & Record<string, unknown>): unknown;
     };
-    static createSocket(options: object): unknown;
     constructor(server: EventEmitter, options: object);
-    library(): string;
+    library(isForNode?: boolean): string;
   }
 }

@@ -334,6 +334,8 @@ test.serial(
     t.like(await lists[3].next(), { items: [{ title: 'One' }] });
     await lists[1].none();
 
+    for (const list of lists) list.stop();
+    await Promise.all(users.map((client) => client.request('/locals')));
     newRuns();
     for (const client of [bob, cy, outsider])
       t.like(await client.request('/scoped/list'), { items: [{ title: 'One' }] });

@@ -48,10 +48,8 @@ export type ReplyOf<Result> =
 
 type Unwrapped<Result> = Result extends Sent<infer Data> ? Data : Result;
 
-declare const absent: unique symbol;
-
 /** The result of a step that a chain does not have. */
-export type Absent = typeof absent;
+export type Absent = '(no such step)';
 
 /** The last of these results that is not `Absent`. */
 export type LastOf<Results> = Results extends [...infer Earlier, infer Last]

@@ -8,13 +8,16 @@
  */
 import mongoose from 'mongoose';
 import { SetupError } from '../../base/setup-error.ts';
+import { isPlainObject } from '../../protocol/inspect.ts';
 import { type Around, after, wrapMethod } from '../wrap-method.ts';
 import { anyChange, type Change } from './change.ts';
 import { bulkChanges, changesOf, hasSession, hidesIds, joinedBy, targetOf, WRITES } from './operations.ts';
 import { runContext } from './run-context.ts';
 import type { Answered, Collection, Options, Tap } from './tap.ts';
 
-type Cursor = mongoose.mongo.AbstractCursor;
+/** A property, since a WeakMap of so many short-lived keys slows the garbage collector in the benchmark's reads. */
+const OPEN = Symbol('sparkgap cursor');
+type Cursor = mongoose.mongo.AbstractCursor & { [OPEN]?: OpenCursor };
 
 /** What is known of a cursor that has not been read to its end. */
 interface OpenCursor {
@@ -24,8 +27,8 @@ interface OpenCursor {
   /** Whether the ids in what `toArray` returns tell the whole result. */
   hasIds: boolean;
   isDraining?: boolean;
-  /** The arguments of `find`, for as long as the cursor has been neither changed nor read. */
-  asked?: unknown[];
+  /** The arguments of a `find` that makes this query. They go once the cursor is read, or changed in a rarer way. */
+  asked?: [filter: unknown, options: object];
 }
 
 interface CursorInternals {
@@ -38,11 +41,10 @@ interface CursorInternals {
 
 /** Has the driver report every read, write and definition to the tap. Call it once for the process. */
 export function patchDriver(tap: Tap): void {
-  const cursors = new WeakMap<Cursor, OpenCursor>();
   tapWrites(tap);
   tapDefinitions(tap);
-  tapQueries(tap, cursors);
-  tapCursors(tap, cursors);
+  tapQueries(tap);
+  tapCursors(tap);
   tapFindAndModify(tap);
 }
 
@@ -166,13 +168,19 @@ function tapDefinitions(tap: Tap): void {
   }
 }
 
-function tapQueries(tap: Tap, cursors: WeakMap<Cursor, OpenCursor>): void {
+/** A cursor keeps the options and the sort that it was given, even if the caller changes those objects later. */
+function copyOfOptions(options: unknown): object {
+  const copy: { sort?: unknown } = { ...(options as object) };
+  if (isPlainObject(copy.sort)) copy.sort = { ...copy.sort };
+  return copy;
+}
+
+function tapQueries(tap: Tap): void {
   const { prototype } = mongoose.mongo.Collection;
-  wrapOutermost(prototype, 'find', (collection: Collection, asked, call) => {
-    const [filter, options] = asked;
+  wrapOutermost(prototype, 'find', (collection: Collection, [filter, options], call) => {
     const answered = [tap.noteRead(collection, filter, options as Options)];
     const cursor = call() as Cursor;
-    cursors.set(cursor, { collection, answered, hasIds: !hidesIds(options), asked });
+    cursor[OPEN] = { collection, answered, hasIds: !hidesIds(options), asked: [filter, copyOfOptions(options)] };
     return cursor;
   });
   wrapOutermost(
@@ -201,13 +209,13 @@ function tapQueries(tap: Tap, cursors: WeakMap<Cursor, OpenCursor>): void {
     );
   }
   wrapOutermost(prototype, 'aggregate', (collection: Collection, [, options], call) => {
-    const cursor = call() as mongoose.mongo.AggregationCursor;
+    const cursor = call() as mongoose.mongo.AggregationCursor & Cursor;
     const { pipeline } = cursor;
     const answered = [
       tap.noteRead(collection, pipeline[0]?.$match, options as Options),
       ...joinedBy(pipeline).map((name) => tap.noteRead(collection.db.collection(name))),
     ];
-    cursors.set(cursor, { collection, answered, pipeline, hasIds: false });
+    cursor[OPEN] = { collection, answered, pipeline, hasIds: false };
     cursor.once('close', () => {
       const target = targetOf(pipeline.at(-1), collection.dbName);
       if (target) tap.wrote([anyChange(target)], options as Options);
@@ -217,7 +225,7 @@ function tapQueries(tap: Tap, cursors: WeakMap<Cursor, OpenCursor>): void {
 }
 
 /** A cursor can be changed after it is made, and only what `toArray` returns is known to be the whole result. */
-function tapCursors(tap: Tap, cursors: WeakMap<Cursor, OpenCursor>): void {
+function tapCursors(tap: Tap): void {
   const { AbstractCursor, AggregationCursor, FindCursor } = mongoose.mongo;
   const wrapCursor = (
     owner: object,
@@ -230,7 +238,7 @@ function tapCursors(tap: Tap, cursors: WeakMap<Cursor, OpenCursor>): void {
         owner,
         name,
         (cursor: Cursor, values, call) => {
-          const open = cursors.get(cursor);
+          const open = cursor[OPEN];
           return open && !open.isDraining ? around(open, name, values, call) : call();
         },
         instead,
@@ -247,10 +255,18 @@ function tapCursors(tap: Tap, cursors: WeakMap<Cursor, OpenCursor>): void {
     return call();
   });
   wrapMethod(AbstractCursor.prototype, 'throwIfInitialized', (cursor: Cursor, _values, call) => {
-    const open = cursors.get(cursor);
+    const open = cursor[OPEN];
     if (open) open.asked = undefined;
     return call();
   });
+  for (const [name, option] of Object.entries({ sort: 'sort', skip: 'skip', limit: 'limit', project: 'projection' })) {
+    wrapMethod(FindCursor.prototype, name, ({ [OPEN]: open }: Cursor, [value], call) => {
+      const asked = open?.asked;
+      const cursor = call();
+      if (asked) open.asked = [asked[0], copyOfOptions({ ...asked[1], [option]: value })];
+      return cursor;
+    });
+  }
   const read = (open: OpenCursor, name: string, _values: unknown[], call: () => unknown): unknown => {
     open.isDraining = name === 'toArray';
     const result = call();
@@ -267,7 +283,7 @@ function tapCursors(tap: Tap, cursors: WeakMap<Cursor, OpenCursor>): void {
   const find = shortcutFor(tap, 'find');
   wrapCursor(AbstractCursor.prototype, ['next', 'tryNext', 'hasNext', 'close'], read);
   wrapCursor(AbstractCursor.prototype, ['toArray'], read, (cursor, _values, viaDriver) => {
-    const open = cursors.get(cursor);
+    const open = cursor[OPEN];
     if (!open?.asked) return undefined;
     const result = find(open.collection, open.asked, () => {
       cursor.rewind();

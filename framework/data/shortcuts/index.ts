@@ -11,6 +11,8 @@ import { writeDirectly } from './writes.ts';
  * database that it is connected to, its short reads and single writes take that. All else is left to the driver.
  */
 export function takeShortcuts(client: mongoose.mongo.MongoClient, path?: DirectPath): void {
+  // With one connection, commands run in the order that they were made, and an app may count on that.
+  if (client.options.maxPoolSize === 1) return;
   const tap = driverTap();
   checkCursors(client);
   // Whoever monitors commands expects to see every one.

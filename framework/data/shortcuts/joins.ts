@@ -95,7 +95,7 @@ function sendJoin({ collection, options, members, ids }: Join): void {
     const positions = new Map<string, number>(found.map((bytes, at) => [String(BSON.deserialize(bytes)._id), at]));
     for (const { shared, ids } of members) {
       const own = new Set(ids.flatMap((id) => positions.get(id.toHexString()) ?? []));
-      shared.answer([...own].sort((a, b) => a - b).map((at) => found[at] as Buffer));
+      shared.answer([...own].sort((a, b) => a - b).map((at) => Buffer.from(found[at] as Buffer)));
     }
   });
 }

@@ -19,18 +19,20 @@ export class SharedRead {
     this.read = read;
   }
 
-  /** Gives each caller documents of its own, since Mongoose and the app change what they get. */
+  /**
+   * Gives each caller documents of its own, since Mongoose and the app change what they get. The bytes must be this
+   * read's alone, because a binary value is a view of them.
+   */
   answer(found: Buffer[]): void {
     try {
-      const originals = found.map(decode);
+      const originals = found.map((bytes) => BSON.deserialize(bytes));
+      const copyOf = (original: Fields, at: number): Fields => {
+        const copy = copied(original);
+        return copy === UNUSUAL ? BSON.deserialize(Buffer.from(found[at] as Buffer)) : (copy as Fields);
+      };
       // No caller's code runs before this loop ends, so the first can have the originals.
-      for (const [i, { resolve, result }] of this.callers.entries()) {
-        const copyOf = (original: Fields, at: number): Fields => {
-          const copy = copied(original);
-          return copy === UNUSUAL ? decode(found[at] as Buffer) : (copy as Fields);
-        };
-        resolve(result(i === 0 ? originals : originals.map(copyOf)));
-      }
+      for (const caller of this.callers)
+        caller.resolve(caller.result(caller === this.callers[0] ? originals : originals.map(copyOf)));
     } catch {
       this.leaveToDriver();
     }
@@ -48,9 +50,6 @@ export class SharedRead {
     for (const { reject } of this.callers) reject(error);
   }
 }
-
-/** From a copy, because binary values are views of the bytes. */
-const decode = (bytes: Buffer): Fields => BSON.deserialize(Buffer.from(bytes));
 
 const UNUSUAL = Symbol('a value that is not copied');
 

@@ -1,12 +1,13 @@
 import test from 'ava';
 import mongoose from 'mongoose';
-import { sharedDatabase } from './support.ts';
+import { onChosenPath, sharedDatabase } from './support.ts';
 
 const { collection, url } = await sharedDatabase();
 
 async function open(t) {
   const connection = await mongoose.createConnection(url).asPromise();
   t.teardown(() => connection.close());
+  onChosenPath(connection.getClient(), url);
   return connection;
 }
 
@@ -14,7 +15,7 @@ test('Mongoose creates a collated collection, and finds its indexes in step', as
   const collation = { locale: 'en', strength: 2 };
   const schema = new mongoose.Schema({ email: { type: String, unique: true }, at: Date }, { collation });
   schema.index({ at: 1 }, { expires: '1h', partialFilterExpression: { email: { $type: 'string' } } });
-  const User = (await open(t)).model('User', schema);
+  const User = (await open(t)).model('Reader', schema);
   await User.init();
   await User.createCollection();
   // Mongoose leaves the schema's collation out when it works out `toCreate`, so only `toDrop` tells.

@@ -274,3 +274,35 @@ for (const [feature, attempt] of Object.entries(REFUSED)) {
     t.is(await things.countDocuments(), 0);
   });
 }
+
+test('lookups by ObjectId and flat projections, which skip the planner and decoding, answer as the long way does', async (t) => {
+  const oid = (n) => new ObjectId(String(n).padStart(24, '0'));
+  // Under the hash of recent names, "Aa" and "BB" collide.
+  const fields = { Aa: 1, BB: 2, é: 3, ['long'.repeat(10)]: 'text'.repeat(50) };
+  const things = await collection(ASCENDING.map((a, n) => ({ _id: oid(99 - n), a, b: [a], ...fields })));
+  t.like(await things.findOne(), fields);
+  const ids = fc.integer({ min: 100 - ASCENDING.length - 2, max: 100 }).map(oid);
+  const flag = fc.constantFrom(0, 1);
+  const record = (model) => fc.record(model, { requiredKeys: [], noNullPrototype: true });
+  const answer = (filter, options) =>
+    things
+      .find(filter, options)
+      .toArray()
+      .then(exact, ({ code }) => code);
+  const property = fc.asyncProperty(
+    fc.oneof(
+      ids,
+      fc.array(ids).map(($in) => ({ $in })),
+    ),
+    record({ _id: flag, a: flag, b: flag, é: flag }),
+    record({ skip: fc.nat(1), limit: fc.nat(3) }),
+    async (_id, projection, options) => {
+      const asBooleans = Object.fromEntries(Object.entries(projection).map(([name, kept]) => [name, kept === 1]));
+      t.is(
+        await answer({ _id }, { ...options, projection }),
+        await answer({ $and: [{ _id }] }, { ...options, projection: asBooleans }),
+      );
+    },
+  );
+  await fc.assert(property, { seed: 15, numRuns: 200, endOnFailure: true });
+});

@@ -9,6 +9,7 @@ import { fileURLToPath } from 'node:url';
 import test from 'ava';
 import mongoose from 'mongoose';
 import { startEmbeddedDatabase } from '../../../framework/data/embedded/index.ts';
+import { takeShortcuts } from '../../../framework/data/shortcuts/index.ts';
 import { LOADER_FLAGS } from '../../support/loader/flags.js';
 
 export const { BSON, MongoClient } = mongoose.mongo;
@@ -21,8 +22,34 @@ export function tempFolder() {
   return mkdtempSync(join(root, 'd'));
 }
 
+/** How many calls have taken the direct path to the shared database, which only one test file does. */
+export const taken = { reads: 0, writes: 0 };
+const isDirect = test.meta.file.endsWith('/direct.test.ts');
+const paths = new Map();
+
+/** A direct path that adds to `counts` each read that it answers and each write. */
+export function counted(path, counts) {
+  return Object.assign(Object.create(path), {
+    read(command) {
+      const found = path.read(command);
+      if (found) counts.reads++;
+      return found;
+    },
+    write(command) {
+      counts.writes++;
+      return path.write(command);
+    },
+  });
+}
+
+/** Puts a client of a shared database on the path that this process tests. */
+export function onChosenPath(client, url) {
+  if (paths.has(url)) takeShortcuts(client, paths.get(url));
+  return client;
+}
+
 export async function connect(t, url, options = {}) {
-  const client = await MongoClient.connect(url, options);
+  const client = onChosenPath(await MongoClient.connect(url, options), url);
   t.teardown(() => client.close());
   return client.db();
 }
@@ -33,10 +60,18 @@ export async function start(t, options) {
   return database;
 }
 
+let shared;
+
 /** One database for a whole test file. `collection` makes a new one that holds the documents. */
-export async function sharedDatabase() {
+export function sharedDatabase() {
+  shared ??= startShared();
+  return shared;
+}
+
+async function startShared() {
   const database = await startEmbeddedDatabase({ dataDir: tempFolder() });
-  const client = await MongoClient.connect(database.url);
+  if (isDirect) paths.set(database.url, counted(await database.direct(), taken));
+  const client = onChosenPath(await MongoClient.connect(database.url), database.url);
   test.after.always(async () => {
     await client.close();
     await database.close();

@@ -1,7 +1,7 @@
 import test from 'ava';
 import mongoose from 'mongoose';
 import { stormSize } from '../../support/storm.ts';
-import { BSON, connect, exact, sharedDatabase } from './support.ts';
+import { BSON, connect, exact, onChosenPath, sharedDatabase } from './support.ts';
 
 const { Decimal128, Double, Long } = BSON;
 const { collection, url } = await sharedDatabase();
@@ -167,6 +167,7 @@ test(`${INCREMENTS} $inc from 20 clients all count`, async (t) => {
 
 test('Mongoose models validate, save, populate, version and sync their indexes', async (t) => {
   const connection = await mongoose.createConnection(url).asPromise();
+  onChosenPath(connection.getClient(), url);
   t.teardown(() => connection.close());
   const User = connection.model('User', new mongoose.Schema({ name: { type: String, unique: true } }));
   const fields = { user: { type: 'ObjectId', ref: 'User' }, comments: [{ text: String }] };

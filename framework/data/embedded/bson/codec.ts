@@ -19,6 +19,14 @@ export class RepeatedFieldError extends DbError {
   }
 }
 
+/** Up to this length, a loop in JavaScript is quicker than a call of Node's native code. */
+const SHORT = 24;
+/**
+ * Short ASCII texts that were read lately, by a hash of their bytes. Nearly every field's name is found here, which
+ * halves the time to decode a document in the benchmark's reads.
+ */
+const recentNames = new Array<string>(1024).fill('');
+
 // Reader and Writer run for every field of every document, so they use `private`, which has no check at run time.
 class Reader {
   private at = 0;
@@ -33,8 +41,8 @@ class Reader {
     if (depth > MAX_MESSAGE_DEPTH) throw new DbError('Overflow', 'BSONObj exceeds maximum nested object depth');
     const last = this.at + this.bytes.readInt32LE(this.skip(4)) - 1;
     while (this.at < last) {
-      const type = this.bytes.readUInt8(this.skip(1));
-      const name = this.cstring();
+      const type = this.bytes[this.skip(1)] as number;
+      const name = this.name();
       const value = this.value(type, depth);
       if (Array.isArray(into)) into.push(value);
       else if (into.has(name)) throw new RepeatedFieldError(name);
@@ -42,6 +50,31 @@ class Reader {
     }
     if (this.at !== last || this.bytes[this.skip(1)] !== 0) throw new MalformedError('Wrong document length');
     return into;
+  }
+
+  /** Copies the fields of a stored document that `keeps` accepts, and decodes no text, object or array. */
+  pick(keeps: (name: string) => boolean): Buffer {
+    const { bytes } = this;
+    const picked = Buffer.allocUnsafe(bytes.length);
+    let length = 4;
+    for (this.at = 4; this.at < bytes.length - 1; ) {
+      const start = this.at++;
+      const isKept = keeps(this.name());
+      this.skipValue(bytes[start] as number);
+      if (!isKept) continue;
+      if (this.at - start > 4 * SHORT) length += bytes.copy(picked, length, start, this.at);
+      else for (let i = start; i < this.at; i++) picked[length++] = bytes[i] as number;
+    }
+    picked[length++] = 0;
+    picked.writeInt32LE(length);
+    return picked.subarray(0, length);
+  }
+
+  private skipValue(type: number): void {
+    if (type === TYPES.string) this.skip(4 + this.bytes.readInt32LE(this.at));
+    else if (type === TYPES.object || type === TYPES.array) this.skip(this.bytes.readInt32LE(this.at));
+    else if (type === TYPES.objectId || type === TYPES.date) this.skipRaw(type, 0);
+    else this.value(type, 0);
   }
 
   private value(type: number, depth: number): Value {
@@ -96,6 +129,24 @@ class Reader {
     return this.at - length;
   }
 
+  private name(): string {
+    const { bytes, at } = this;
+    let length = 0;
+    let hash = 0;
+    for (; length < SHORT && bytes[at + length]; length++) hash = (hash * 31 + (bytes[at + length] as number)) & 1023;
+    if (bytes[at + length] !== 0) return this.cstring();
+    const recent = recentNames[hash] as string;
+    let same = 0;
+    while (same < recent.length && recent.charCodeAt(same) === bytes[at + same]) same++;
+    if (same === length && recent.length === length) {
+      this.at += length + 1;
+      return recent;
+    }
+    const name = this.text(length + 1);
+    if (name.length === length) recentNames[hash] = name;
+    return name;
+  }
+
   private cstring(): string {
     return this.text(this.bytes.indexOf(0, this.at) + 1 - this.at);
   }
@@ -116,7 +167,7 @@ class Reader {
 }
 
 class Writer {
-  private bytes = Buffer.allocUnsafe(512);
+  private bytes = Buffer.allocUnsafe(256);
   private at = 0;
 
   get written(): Buffer {
@@ -148,13 +199,18 @@ class Writer {
     else if (typeof value === 'bigint') this.at = this.bytes.writeBigInt64LE(value, this.at);
     else if (typeof value === 'boolean') this.byte(Number(value));
     else if (value instanceof Double) this.at = this.bytes.writeDoubleLE(value.value, this.at);
-    else if (value instanceof Raw) this.at += value.bytes.copy(this.bytes, this.at);
-    else if (value !== null) this.container(value.entries(), depthLeft - 1);
+    else if (value instanceof Raw) {
+      this.bytes.set(value.bytes, this.at);
+      this.at += value.bytes.length;
+    } else if (value !== null) this.container(value.entries(), depthLeft - 1);
   }
 
   private cstring(text: string): void {
-    this.reserve(text.length * 3);
-    this.at += this.bytes.write(text, this.at);
+    this.reserve(text.length <= SHORT ? text.length * 3 : Buffer.byteLength(text));
+    let ascii = 0;
+    for (; text.length <= SHORT && ascii < text.length && text.charCodeAt(ascii) < 0x80; ascii++)
+      this.bytes[this.at + ascii] = text.charCodeAt(ascii);
+    this.at += ascii === text.length ? ascii : this.bytes.write(text, this.at);
     this.byte(0);
   }
 
@@ -166,7 +222,7 @@ class Writer {
   private reserve(length: number): void {
     if (this.at + length <= this.bytes.length) return;
     if (this.at > 4 * MAX_DOCUMENT_BYTES) throw tooLarge();
-    const larger = Buffer.allocUnsafe(Math.max(this.at + length, this.bytes.length * 2));
+    const larger = Buffer.allocUnsafe(this.at + length + Math.max(this.at, 256));
     this.bytes.copy(larger, 0, 0, this.at);
     this.bytes = larger;
   }
@@ -179,6 +235,11 @@ function tooLarge(): DbError {
 /** The result shares memory with `bytes`, which must not change afterwards. */
 export function decode(bytes: Buffer): Doc {
   return new Reader(bytes).container(new Map(), 0);
+}
+
+/** A stored document with only some of its top-level fields. */
+export function pickFields(bytes: Buffer, keeps: (name: string) => boolean): Buffer {
+  return new Reader(bytes).pick(keeps);
 }
 
 export function encode(document: Doc, maxDepth = MAX_MESSAGE_DEPTH): Buffer {

@@ -74,7 +74,7 @@ export function parseCollation(spec: Maybe, fallback: Collation = SIMPLE): Colla
 }
 
 export function sameCollation(a: Collation, b: Collation): boolean {
-  return compare(a.description, b.description) === 0;
+  return a === b || compare(a.description, b.description) === 0;
 }
 
 /** Whether a collation can affect how the value compares. */

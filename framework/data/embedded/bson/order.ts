@@ -42,8 +42,8 @@ export function keyOf(value: Value): string {
 
 /** The key that sorts the other way. */
 export function invert(key: string): string {
-  const bytes = Buffer.from(key, 'latin1');
-  for (let i = 0; i < bytes.length; i++) bytes[i] = ~(bytes[i] as number);
+  const bytes = Buffer.allocUnsafe(key.length);
+  for (let i = 0; i < key.length; i++) bytes[i] = ~key.charCodeAt(i);
   return bytes.toString('latin1');
 }
 
@@ -63,6 +63,7 @@ export function greaterKey(a: string, b: string): string {
 export function compare(a: Maybe, b: Maybe): number {
   // Integers are compared directly, which saves building two keys.
   if (typeof a === 'number' && typeof b === 'number') return Math.sign(a - b);
+  if (a === b) return 0;
   return compareKeys(keyOf(a === undefined ? UNDEFINED : a), keyOf(b === undefined ? UNDEFINED : b));
 }
 

@@ -32,6 +32,8 @@ export const TYPES = {
   minKey: 255,
 } as const;
 
+const TYPE_NAMES = new Map<number, string>(Object.entries(TYPES).map(([name, type]) => [type, name]));
+
 export class Double {
   readonly value: number;
   constructor(value: number) {
@@ -62,7 +64,7 @@ export function typeOf(value: Value): number {
 
 export function typeName(value: Maybe): string {
   if (value === undefined) return 'missing';
-  return Object.entries(TYPES).find(([, type]) => type === typeOf(value))?.[0] ?? 'unknown';
+  return TYPE_NAMES.get(typeOf(value)) ?? 'unknown';
 }
 
 export function isDoc(value: Maybe): value is Doc {
@@ -86,7 +88,10 @@ export function isNullish(value: Maybe): value is null | undefined {
 /** Builds a document from fixed field names, leaving out those that are undefined. */
 export function doc(fields: Record<string, Maybe> = {}): Doc {
   const result: Doc = new Map();
-  for (const [name, value] of Object.entries(fields)) if (value !== undefined) result.set(name, value);
+  for (const name in fields) {
+    const value = fields[name];
+    if (value !== undefined) result.set(name, value);
+  }
   return result;
 }
 
@@ -100,7 +105,7 @@ export function clone<T extends Value>(value: T): T {
 }
 
 export function date(milliseconds: number | bigint): Raw {
-  const bytes = Buffer.alloc(8);
+  const bytes = Buffer.allocUnsafe(8);
   bytes.writeBigInt64LE(BigInt(milliseconds));
   return new Raw(TYPES.date, bytes);
 }

@@ -16,6 +16,7 @@ export class CommandContext {
   readonly catalog: Catalog;
   readonly cursors: Cursors;
   readonly database: string;
+  #namespace: string | undefined;
 
   constructor(
     name: string,
@@ -29,7 +30,8 @@ export class CommandContext {
 
   /** The namespace that a command such as `{ find: "articles" }` is about. */
   get namespace(): string {
-    return namespaceOf(this.database, this.options.string(this.name));
+    this.#namespace ??= namespaceOf(this.database, this.options.string(this.name));
+    return this.#namespace;
   }
 
   /** That namespace's collection, if it exists by now. */
@@ -40,6 +42,7 @@ export class CommandContext {
   /** The command's variables, with the collation of the statement, or else that of the collection. */
   scope(statement = this.options): Scope {
     const collation = parseCollation(statement.get('collation'), this.collection?.collation);
+    if (!this.options.has('let')) return newScope(collation);
     const variables = compileVariables(this.options.doc('let'), newScope(collation));
     variables.bind(new Map());
     return variables.scope;

@@ -30,8 +30,7 @@ export class Cursors {
   open(namespace: string, documents: Iterable<Buffer>, options: CursorOptions = {}): Doc {
     const cursor: Cursor = { ...options, namespace, source: documents[Symbol.iterator](), next: undefined, usedAt: 0 };
     advance(cursor);
-    const id = (randomBytes(8).readBigUInt64LE() >> 2n) + 2n ** 53n;
-    return this.#batch(id, cursor, 'firstBatch', options.batchSize ?? FIRST_BATCH);
+    return this.#batch(undefined, cursor, 'firstBatch', options.batchSize ?? FIRST_BATCH);
   }
 
   more(id: bigint, batchSize: number): Doc {
@@ -54,7 +53,7 @@ export class Cursors {
     }
   }
 
-  #batch(id: bigint, cursor: Cursor, field: string, size: number): Doc {
+  #batch(known: bigint | undefined, cursor: Cursor, field: string, size: number): Doc {
     const documents: Raw[] = [];
     let room = MAX_DOCUMENT_BYTES;
     while (cursor.next && documents.length < size && (documents.length === 0 || cursor.next.length <= room)) {
@@ -63,19 +62,21 @@ export class Cursors {
       advance(cursor);
     }
     const unfinished = cursor.next !== undefined && !cursor.singleBatch;
+    const id = unfinished ? (known ?? (randomBytes(8).readBigUInt64LE() >> 2n) + 2n ** 53n) : 0n;
     if (unfinished) {
       cursor.usedAt = performance.now();
       this.#cursors.set(id, cursor);
       this.expire();
     }
-    return doc({ cursor: doc({ [field]: documents, id: unfinished ? id : 0n, ns: cursor.namespace }) });
+    return doc({ cursor: doc({ [field]: documents, id, ns: cursor.namespace }) });
   }
 }
 
 /** Puts a whole result in the first batch, for a caller that has limited its size and will not ask for more. */
 export class WholeResults extends Cursors {
   override open(namespace: string, documents: Iterable<Buffer>): Doc {
-    const firstBatch = Array.from(documents, (bytes) => new Raw(TYPES.object, bytes));
+    const firstBatch: Raw[] = [];
+    for (const bytes of documents) firstBatch.push(new Raw(TYPES.object, bytes));
     return doc({ cursor: doc({ firstBatch, id: 0n, ns: namespace }) });
   }
 }

@@ -1,12 +1,12 @@
 import { asInteger } from '../bson/arguments.ts';
-import { encode, encodeDocument } from '../bson/codec.ts';
+import { encode, encodeDocument, pickFields } from '../bson/codec.ts';
 import { ValueSet } from '../bson/value-set.ts';
 import { type Doc, doc, firstKey, isDoc, type Maybe, type Value } from '../bson/values.ts';
 import { DbError, unsupported } from '../errors.ts';
 import { map, sizeOf } from '../query/iterables.ts';
 import { fieldPath, valuesAt } from '../query/paths.ts';
 import { compileAggregation, type Finder, type Query } from '../query/pipeline.ts';
-import { compileProjection } from '../query/project.ts';
+import { compileProjection, keptFields } from '../query/project.ts';
 import { parseSort } from '../query/sort.ts';
 import { namespaceOf } from '../storage/catalog.ts';
 import type { Collection, Row } from '../storage/collection.ts';
@@ -51,15 +51,20 @@ function droppedCheck({ catalog }: CommandContext, { plans = [] }: Selection, co
   };
 }
 
+function projectionOf(spec: Doc, { scope, filter }: Query): (row: Row) => Buffer {
+  if (spec.size === 0) return (row) => row.bytes;
+  const keeps = keptFields(spec);
+  if (keeps) return (row) => pickFields(row.bytes, keeps);
+  const project = compileProjection(spec, scope, filter);
+  return (row) => encodeDocument(project(row.document));
+}
+
 function find(context: CommandContext): Doc {
   const { options, cursors, namespace, collection } = context;
   const query = queryOf(context, 'filter');
-  const projection = options.doc('projection');
-  const project = compileProjection(projection, query.scope, query.filter);
+  const project = projectionOf(options.doc('projection'), query);
   const selection = select(collection, query, options.get('hint'));
-  const documents = map(selection.rows, (row) =>
-    projection.size > 0 ? encodeDocument(project(row.document)) : row.bytes,
-  );
+  const documents = map(selection.rows, project);
   const [batchSize, singleBatch] = [options.count('batchSize'), options.flag('singleBatch')];
   return cursors.open(namespace, documents, {
     batchSize,
@@ -69,10 +74,9 @@ function find(context: CommandContext): Doc {
 }
 
 /** The pipeline of `countDocuments()` with no filter, which the stored count answers without a scan. */
-function countsEverything(pipeline: Value[]): boolean {
-  const group = doc({ _id: 1, n: doc({ $sum: 1 }) });
-  return encode(doc({ pipeline })).equals(encode(doc({ pipeline: [doc({ $match: doc() }), doc({ $group: group })] })));
-}
+const COUNT_ALL = encode(
+  doc({ pipeline: [doc({ $match: doc() }), doc({ $group: doc({ _id: 1, n: doc({ $sum: 1 }) }) })] }),
+);
 
 function aggregate(context: CommandContext): Doc {
   const { options, catalog, cursors, database } = context;
@@ -92,7 +96,7 @@ function aggregate(context: CommandContext): Doc {
   };
   const batchSize = batchSizeOf(options.required('cursor'));
   const scope = context.scope();
-  if (countsEverything(pipeline) && !options.has('hint')) {
+  if (encode(doc({ pipeline })).equals(COUNT_ALL) && !options.has('hint')) {
     const n = context.collection?.count ?? 0;
     return cursors.open(context.namespace, n > 0 ? [encode(doc({ _id: 1, n }))] : [], { batchSize });
   }

@@ -14,15 +14,20 @@ export interface Clause {
 
 /** Flattens a valid filter's `$and`s. Other top-level operators, such as `$or`, come back with an empty path. */
 export function clausesOf(filter: Doc): Clause[] {
-  return [...filter].flatMap(([path, spec]): Clause[] => {
-    if (path === '$and') return (spec as Doc[]).flatMap(clausesOf);
-    if (isOperator(path)) return [{ path: '', operator: path, operand: spec }];
-    if (!isOperatorDoc(spec)) return [{ path, operator: rawOf(spec, 'regex') ? '$regex' : '$eq', operand: spec }];
-    return [...spec].flatMap(([operator, operand]) => {
-      const options = operator === '$regex' ? spec.get('$options') : undefined;
-      return operator === '$options' ? [] : [{ path, operator, operand, options }];
-    });
-  });
+  const clauses: Clause[] = [];
+  for (const [path, spec] of filter) {
+    if (path === '$and') for (const clause of (spec as Doc[]).flatMap(clausesOf)) clauses.push(clause);
+    else if (isOperator(path)) clauses.push({ path: '', operator: path, operand: spec });
+    else if (!isOperatorDoc(spec))
+      clauses.push({ path, operator: rawOf(spec, 'regex') ? '$regex' : '$eq', operand: spec });
+    else {
+      for (const [operator, operand] of spec) {
+        const options = operator === '$regex' ? spec.get('$options') : undefined;
+        if (operator !== '$options') clauses.push({ path, operator, operand, options });
+      }
+    }
+  }
+  return clauses;
 }
 
 /** Tests a clause against what its path reached. */

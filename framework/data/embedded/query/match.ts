@@ -164,6 +164,12 @@ function listOf(name: string, operand: Value): Value[] {
 }
 
 export function equalsAny(values: Value[], collation: Collation): Predicate {
+  const [only] = values;
+  // Most filters ask for one text or one id, and these compare without keys.
+  if (values.length === 1 && typeof only === 'string' && !collation.description)
+    return (value) => textOf(value) === only;
+  const id = values.length === 1 ? rawOf(only, 'objectId') : undefined;
+  if (id) return (value) => rawOf(value, 'objectId')?.bytes.equals(id.bytes) === true;
   const wanted = new ValueSet(collation, values);
   const ranks = new Set<string>(values.map(rankOf));
   return (value = null) => ranks.has(rankOf(value)) && wanted.has(value);

@@ -44,8 +44,10 @@ export function valuesAt(value: Maybe, parts: readonly string[]): Value[] {
 
 /** The values that stand for a path in a sort or an index: each array element, and null for what is missing. */
 export function keyValuesAt(value: Maybe, parts: readonly string[]): Value[] {
+  const leaves = leavesAt(value, parts);
+  if (leaves.length === 1 && !Array.isArray(leaves[0])) return [leaves[0] ?? null];
   const positional = parts.some(isPosition);
-  const values = leavesAt(value, parts).flatMap((leaf) => {
+  const values = leaves.flatMap((leaf) => {
     // "a.0" means the first element; the others do not count as lacking a field named "0".
     if (leaf === undefined && positional) return [];
     if (!Array.isArray(leaf)) return [leaf ?? null];

@@ -18,6 +18,8 @@ type Leaf =
   | { kind: 'compute'; evaluate: Expression };
 type Tree = Map<string, Leaf | Tree>;
 
+const PLAIN_NAME = /^[^$.]+$/;
+
 /** Compiles `$project`, or, given the query's filter, the projection of a find. It never changes its source. */
 export function compileProjection(spec: Doc, scope: Scope, findFilter?: Doc): Projection {
   if (spec.size === 0) return (source) => source;
@@ -44,19 +46,36 @@ export function compileProjection(spec: Doc, scope: Scope, findFilter?: Doc): Pr
   return (source) => compute(select(source, tree, true), tree, source);
 }
 
+/**
+ * For a projection that only keeps or only drops top-level fields, the test of whether it keeps one. Mongoose sends such
+ * a one with nearly every read, and it needs no decoding, which takes a fifth off finding the benchmark's authors.
+ */
+export function keptFields(spec: Doc): ((name: string) => boolean) | undefined {
+  let including: boolean | undefined;
+  for (const [name, value] of spec) {
+    if ((value !== 0 && value !== 1) || !PLAIN_NAME.test(name)) return undefined;
+    if (name === '_id') continue;
+    if (including === !value) return undefined;
+    including = value === 1;
+  }
+  const keepsId = spec.get('_id') !== 0;
+  including ??= spec.get('_id') === 1;
+  return (name) => (name === '_id' ? keepsId : spec.has(name) === including);
+}
+
 export function compileAddFields(spec: Doc, scope: Scope): Projection {
   const tree: Tree = new Map();
   for (const [path, value] of flatten(spec))
     addLeaf(tree, path, { kind: 'compute', evaluate: compileExpression(value, scope) });
-  return (source) => compute(source, tree, source);
+  return (source) => compute(new Map(source), tree, source);
 }
 
-function flatten(spec: Doc, prefix = ''): [string, Value][] {
-  return [...spec].flatMap(([name, value]): [string, Value][] =>
-    isDoc(value) && value.size > 0 && !isOperatorDoc(value)
-      ? flatten(value, `${prefix}${name}.`)
-      : [[prefix + name, value]],
-  );
+function flatten(spec: Doc, prefix = '', paths: [string, Value][] = []): [string, Value][] {
+  for (const [name, value] of spec) {
+    if (isDoc(value) && value.size > 0 && !isOperatorDoc(value)) flatten(value, `${prefix}${name}.`, paths);
+    else paths.push([prefix + name, value]);
+  }
+  return paths;
 }
 
 function addLeaf(tree: Tree, path: string, leaf: Leaf): void {
@@ -129,9 +148,8 @@ function selectWithin(value: Value, tree: Tree, including: boolean): Maybe {
   return value.map((item) => selectWithin(item, tree, including)).filter((item) => item !== undefined);
 }
 
-/** The second pass adds the computed fields. */
-function compute(target: Doc, tree: Tree, root: Doc): Doc {
-  const result: Doc = new Map(target);
+/** The second pass adds the computed fields, to a document that it may change. */
+function compute(result: Doc, tree: Tree, root: Doc): Doc {
   for (const [name, node] of tree) {
     if (!computes(node)) continue;
     let value: Maybe;
@@ -145,7 +163,7 @@ function compute(target: Doc, tree: Tree, root: Doc): Doc {
 
 function computeWithin(value: Maybe, tree: Tree, root: Doc): Value {
   if (Array.isArray(value)) return value.map((item) => computeWithin(item, tree, root));
-  return compute(isDoc(value) ? value : new Map(), tree, root);
+  return compute(new Map(isDoc(value) ? value : []), tree, root);
 }
 
 function computes(node: Leaf | Tree): boolean {

@@ -23,19 +23,27 @@ export function namespaceOf(database: string, collection: string): string {
 /** Finds collections by namespace ("database.collection"). */
 export class Catalog {
   readonly #store: Store;
-  readonly #parsed = new Map<string, Collection>();
+  readonly #parsed = new Map<string, { collection: Collection; version: number }>();
 
   constructor(store: Store) {
     this.#store = store;
   }
 
-  /** Reads the entry every time, since another process may have changed it. Only its parsing is cached. */
+  /** Reads the entry again whenever the store may have changed, as by another process. Only then is it parsed again. */
   find(namespace: string): Collection | undefined {
+    const version = this.#store.catalogVersion;
+    const known = this.#parsed.get(namespace);
+    if (known?.version === version) return known.collection;
     const entry = this.#store.get(catalogKey(namespace));
-    if (!entry) this.#parsed.delete(namespace);
-    else if (!this.#parsed.get(namespace)?.entry.equals(entry))
-      this.#parsed.set(namespace, new Collection(this.#store, namespace, entry));
-    return this.#parsed.get(namespace);
+    if (!entry) {
+      this.#parsed.delete(namespace);
+      return undefined;
+    }
+    const collection = known?.collection.entry.equals(entry)
+      ? known.collection
+      : new Collection(this.#store, namespace, entry);
+    this.#parsed.set(namespace, { collection, version });
+    return collection;
   }
 
   /** Must be called inside `Store.write`. */

@@ -7,11 +7,25 @@ import { entryOf, type Index, keysOf, MAX_KEY_BYTES, prefixOf, recordOf } from '
 import { type IndexSpec, parseIndexSpec } from './index-spec.ts';
 import { ID_BYTES, idKey, type KeyRange, prefixRange, SPACE, type Store } from './store.ts';
 
-export interface Row {
+type Keys = ReadonlyMap<string, Value[][]>;
+const NO_KEYS: Keys = new Map();
+
+export class Row {
   /** The record id, as key bytes. Ids rise with each insert and are never reused. */
-  record: string;
-  document: Doc;
-  bytes: Buffer;
+  readonly record: string;
+  readonly bytes: Buffer;
+  #document: Doc | undefined;
+
+  constructor(record: string, bytes: Buffer) {
+    this.record = record;
+    this.bytes = bytes;
+  }
+
+  /** Decoded when it is first needed, which is never for a lookup by id without a projection. */
+  get document(): Doc {
+    this.#document ??= decode(this.bytes);
+    return this.#document;
+  }
 }
 
 /** A collection as one catalogue entry describes it. It keeps the records and their index entries in step. */
@@ -52,7 +66,17 @@ export class Collection {
 
   read(record: string): Row | undefined {
     const bytes = this.#store.get(this.#records + record);
-    return bytes && { record, bytes, document: decode(bytes) };
+    return bytes && new Row(record, bytes);
+  }
+
+  /** The documents with these keys in the _id index, in the keys' order. No key may be cut or collated. */
+  *readIds(keys: string[]): Generator<Row> {
+    const index = this.indexes[0] as Index;
+    for (const key of keys) {
+      const entry = this.#store.firstKey(prefixOf(index, key));
+      const row = entry === undefined ? undefined : this.read(recordOf(index, entry));
+      if (row) yield row;
+    }
   }
 
   *scan(): Generator<Row> {
@@ -129,13 +153,13 @@ export class Collection {
   }
 
   #reindex(index: Index, record: string, before: Doc | undefined, after: Doc | undefined): void {
-    const oldKeys: Map<string, Value[][]> = before ? keysOf(index, before) : new Map();
-    const newKeys: Map<string, Value[][]> = after ? keysOf(index, after) : new Map();
+    const oldKeys = before ? keysOf(index, before) : NO_KEYS;
+    const newKeys = after ? keysOf(index, after) : NO_KEYS;
     if (after) this.#updateFlags(index, after, newKeys);
     // Two long keys can share an entry once cut, so an entry goes only if no new key needs it.
-    const needed = new Set<string>([...newKeys.keys()].map((key) => key.slice(0, MAX_KEY_BYTES)));
+    const needed = before && new Set(Array.from(newKeys.keys(), (key) => key.slice(0, MAX_KEY_BYTES)));
     for (const key of oldKeys.keys()) {
-      if (!needed.has(key.slice(0, MAX_KEY_BYTES))) this.#store.remove(entryOf(index, key, record));
+      if (!needed?.has(key.slice(0, MAX_KEY_BYTES))) this.#store.remove(entryOf(index, key, record));
     }
     for (const [key, tuples] of newKeys) {
       // Under a collation a value can change and keep its key.
@@ -146,7 +170,7 @@ export class Collection {
     }
   }
 
-  #updateFlags(index: Index, document: Doc, keys: Map<string, Value[][]>): void {
+  #updateFlags(index: Index, document: Doc, keys: Keys): void {
     const multikey = index.fields.map(
       ({ parts }, i) => index.multikey[i] || Array.isArray(descend(document, parts).value),
     );
@@ -159,6 +183,7 @@ export class Collection {
   }
 
   #assertUnique(index: Index, key: string, values: Value[], record: string): void {
+    if (this.#store.firstKey(prefixOf(index, key)) === undefined) return;
     for (const other of this.scanIndex(index, [prefixRange(prefixOf(index, key))])) {
       if (other.record === record) continue;
       // Different values can share an entry, if the key is cut or collated, so the values themselves are compared.

@@ -46,6 +46,8 @@ export function keysOf(index: IndexSpec, document: Doc): Map<string, Value[][]> 
 
 /** Options that run through the same array are paired element by element; two different arrays are an error. */
 function tuplesOf(stops: PathStop[]): Value[][] {
+  if (!stops.some(({ value }) => Array.isArray(value)))
+    return [stops.map(({ value, rest }) => (rest.length > 0 ? null : (value ?? null)))];
   const crossing = stops.filter(({ value, rest }) => Array.isArray(value) && !isPosition(rest[0] ?? ''));
   const shared = (crossing[0]?.value ?? []) as Value[];
   if (crossing.some(({ value }) => value !== shared))

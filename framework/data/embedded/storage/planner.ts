@@ -25,18 +25,21 @@ const RANGE_OPERATORS = ['$gt', '$gte', '$lt', '$lte'];
 /** The best use of any of the indexes, or undefined if reading the collection is as good. */
 export function choosePlan(indexes: Index[], filter: Doc, sort: SortField[], collation: Collation): Plan | undefined {
   const clauses = clausesOf(filter);
-  return indexes
-    .flatMap((index) => {
-      // A collated index finds equal text, but cannot serve a range of text. An index with another collation than the
-      // query's serves no clause on text.
-      const same = sameCollation(index.collation, collation);
-      const usable = clauses.filter(
-        (clause) => (same && !(collation.description && isRange(clause))) || !hasText(clause.operand),
-      );
-      const canSort = !collation.description || !!index.collation.description;
-      return covers(index, usable) ? [planFor(index, usable, canSort ? sort : [])] : [];
-    })
-    .reduce<Plan | undefined>((best, plan) => (plan.score > (best?.score ?? 0) ? plan : best), undefined);
+  let best: Plan | undefined;
+  for (const index of indexes) {
+    const leads = ({ path }: { path: string }): boolean => path === index.fields[0]?.path;
+    if (!clauses.some(leads) && !sort.some(leads)) continue;
+    // A collated index finds equal text, but cannot serve a range of text. An index with another collation than the
+    // query's serves no clause on text.
+    const same = sameCollation(index.collation, collation);
+    const usable = clauses.filter(
+      (clause) => (same && !(collation.description && isRange(clause))) || !hasText(clause.operand),
+    );
+    const canSort = !collation.description || !!index.collation.description;
+    const plan = covers(index, usable) ? planFor(index, usable, canSort ? sort : []) : undefined;
+    if (plan && plan.score > (best?.score ?? 0)) best = plan;
+  }
+  return best;
 }
 
 /**
@@ -104,8 +107,8 @@ function planFor(index: Index, clauses: Clause[], sort: SortField[]): Plan {
       break;
     }
     if (prefixes.length > 1 && prefixes.length * points.length > MAX_COMBINATIONS) break;
-    const keys = [...new Set(points.map((value) => directed(index.collation.keyOf(value), field)))].sort();
-    prefixes = prefixes.flatMap((prefix) => keys.map((key) => prefix + key));
+    const keys = points.map((value) => directed(index.collation.keyOf(value), field));
+    prefixes = combined(prefixes, keys.length > 1 ? [...new Set(keys)].sort() : keys);
     matched++;
     if (prefixes.length <= 1) pinned++;
   }
@@ -115,6 +118,12 @@ function planFor(index: Index, clauses: Clause[], sort: SortField[]): Plan {
   const score = (isUniqueLookup ? 1000 : 0) + 4 * matched + (ranges ? 2 : 0) + (sorted ? 1 : 0);
   ranges ??= prefixes.map((prefix) => prefixRange(prefixOf(index, prefix)));
   return { index, ranges, sorted, reverse: !!reverse, score };
+}
+
+function combined(prefixes: string[], keys: string[]): string[] {
+  const all: string[] = [];
+  for (const prefix of prefixes) for (const key of keys) all.push(prefix + key);
+  return all;
 }
 
 function directed(key: string, field: SortField): string {

@@ -71,6 +71,7 @@ export class Store {
   #waiting: PendingWrite[] = [];
   #snapshot = 0;
   #limits = UNLIMITED;
+  #catalogVersion = 0;
 
   constructor(path: string, { readOnly = false } = {}) {
     this.#path = path;
@@ -81,10 +82,16 @@ export class Store {
     this.#db.readerCheck();
   }
 
+  /** Changes whenever what the catalogue's keys hold may have: on a refresh, a transaction, a rollback or a write to one. */
+  get catalogVersion(): number {
+    return this.#catalogVersion;
+  }
+
   /** Moves reads to the latest commit, whichever process made it. */
   refresh(): void {
     this.#db.resetReadTxn();
     this.#snapshot++;
+    this.#catalogVersion++;
   }
 
   /**
@@ -104,7 +111,12 @@ export class Store {
 
   /** Called inside `write`, this rolls back all of `action` if it throws, and leaves the rest of the transaction. */
   atomically<T>(action: () => T): T {
-    return this.#db.transactionSync(action);
+    try {
+      return this.#db.transactionSync(action);
+    } catch (error) {
+      this.#catalogVersion++;
+      throw error;
+    }
   }
 
   /**
@@ -141,10 +153,12 @@ export class Store {
   }
 
   put(key: string, value: Buffer = EMPTY): void {
+    if (key[0] === SPACE.catalog) this.#catalogVersion++;
     this.#db.putSync(key, value);
   }
 
   remove(key: string): void {
+    if (key[0] === SPACE.catalog) this.#catalogVersion++;
     this.#db.removeSync(key);
   }
 
@@ -163,6 +177,14 @@ export class Store {
     return this.get(key)?.readUIntBE(0, ID_BYTES) ?? 0;
   }
 
+  /** The first key that starts with `prefix`. */
+  firstKey(prefix: string): string | undefined {
+    this.#checkDeadline();
+    this.#spend(LOOKUP_BYTES);
+    for (const key of this.#db.getKeys({ start: prefix })) return key.startsWith(prefix) ? key : undefined;
+    return undefined;
+  }
+
   /**
    * Walks a range in chunks, and holds no LMDB cursor between them. An idle client cursor therefore pins no snapshot,
    * which would make the file grow with every write. After a refresh, the walk goes on from the last key it gave.
@@ -172,8 +194,7 @@ export class Store {
     let exclusiveStart = reverse;
     const end = reverse ? range.start : range.end;
     for (let limit = 32; range.start < range.end; limit = Math.min(limit * 2, 256)) {
-      if (performance.now() > this.#limits.deadline)
-        throw new DbError('MaxTimeMSExpired', 'operation exceeded time limit');
+      this.#checkDeadline();
       const snapshot = this.#snapshot;
       const options = { start: from, end, reverse, limit, exclusiveStart, inclusiveEnd: reverse };
       const chunk: string[] = [];
@@ -191,6 +212,11 @@ export class Store {
   async close(): Promise<void> {
     this.#commit();
     await this.#db.close();
+  }
+
+  #checkDeadline(): void {
+    if (performance.now() > this.#limits.deadline)
+      throw new DbError('MaxTimeMSExpired', 'operation exceeded time limit');
   }
 
   #spend(bytes: number): void {
@@ -214,6 +240,7 @@ export class Store {
     const writes = this.#waiting;
     if (writes.length === 0) return;
     this.#waiting = [];
+    this.#catalogVersion++;
     // A failed write is also answered only after the commit: its duplicate key may clash with a write of this same
     // batch, which is not on the disk yet.
     const failures = new Map<PendingWrite, unknown>();
@@ -231,6 +258,7 @@ export class Store {
       const cause = this.#diskFault(error);
       for (const write of writes) failures.set(write, cause);
     }
+    this.#catalogVersion++;
     for (const write of writes) failures.has(write) ? write.reject(failures.get(write)) : write.resolve();
   }
 }

@@ -8,6 +8,9 @@ import { type Signature, takes, takesNonNull } from './signature.ts';
 /** What $trim removes when it is given no characters. */
 const BLANKS = '\0 \t\n\v\f\r\u00a0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a';
 
+/** Without these, each UTF-16 unit of a text is a code point. */
+const SURROGATE = /[\ud800-\udfff]/;
+
 function textOrEmpty(value: Maybe, name: string): string {
   if (!isNullish(value) && typeof value !== 'string') throw unsupported(`${name} of a ${typeName(value)}`);
   return value ?? '';
@@ -61,6 +64,8 @@ export const STRING_FUNCTIONS: Record<string, Signature> = {
   $substrCP: takes(3, 3, ([text, from, count], name) => {
     const [whole, start] = [textOrEmpty(text, name), asInteger(from, name, 0)];
     const end = start + asInteger(count, name, 0);
+    if (start === 0 && whole.length <= end) return whole;
+    if (!SURROGATE.test(whole.slice(0, end))) return whole.slice(start, end);
     // A code point is at most two UTF-16 units, so a short excerpt of a long text does not split all of it.
     return [...whole.slice(0, 2 * end)].slice(start, end).join('');
   }),

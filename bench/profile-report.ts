@@ -4,7 +4,7 @@ import { join, relative } from 'node:path';
 import { OUT, ROOT } from './compile.ts';
 import type { ThreadProfile } from './profiler.ts';
 
-const SHOWN = { packages: 12, own: 25, total: 25 };
+const SHOWN = { packages: 12, own: 30, total: 40 };
 /** A thread that was busy for a smaller share of the time is not printed. */
 const IDLE_THREAD = 0.01;
 
@@ -34,7 +34,8 @@ function timesOf({ nodes, samples = [], timeDeltas = [] }: Profiler.Profile): Re
 
   function visit(id: number, callers: string[], ofCaller?: string): number {
     const { callFrame, children = [] } = byId.get(id) as Profiler.ProfileNode;
-    if (callFrame.functionName === '(idle)') return 0;
+    // Starting the profiler shows in its own profile.
+    if (callFrame.functionName === '(idle)' || callFrame.url.includes('/.out/profiler-')) return 0;
     const [name, owner, own] = [nameOf(callFrame), packageOf(callFrame, ofCaller), sampled.get(id) ?? 0];
     add(times.packages, owner, own);
     add(times.own, name, own);

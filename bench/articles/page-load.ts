@@ -12,6 +12,13 @@ import { authorOf, createdOf, LISTED, titleOf } from './data.ts';
 const VISITORS = 10;
 const HEADERS = { accept: 'text/html,*/*;q=0.8', 'accept-language': 'en-GB,en;q=0.9' };
 
+interface Visits {
+  url: string;
+  signedIn: boolean;
+  seconds: number;
+  count?: number;
+}
+
 const stored = Number(process.argv[2]);
 const agent = new Agent({ keepAlive: true });
 const tokens: string[] = [];
@@ -42,7 +49,9 @@ async function signIn(url: string, user: number): Promise<string> {
 }
 
 export const commands = obey({
-  async visits({ url, signedIn, seconds }: { url: string; signedIn: boolean; seconds: number }): Promise<Tally> {
+  /** Ends after `seconds`, or after `count` visits. */
+  async visits({ url, signedIn, seconds, count = Number.POSITIVE_INFINITY }: Visits): Promise<Tally> {
+    let made = 0;
     await addClients(tokens, VISITORS, (user) => signIn(url, user));
     const loops = tokens.map((token, user) => async (record: (since: number) => void) => {
       const since = performance.now();
@@ -53,6 +62,6 @@ export const commands = obey({
         throw new Error(`Wrong page, with status ${response.statusCode}: ${html}`);
       record(since);
     });
-    return timed(seconds, loops);
+    return timed(seconds, loops, () => made++ < count);
   },
 });

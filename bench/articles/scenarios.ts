@@ -43,9 +43,11 @@ export function page(turn: Turn, side: 'sparkgap' | 'no-reuse'): Promise<void> {
     turn,
     { server, options, prepare, load: ['articles/page-load.js', String(ARTICLES)] },
     async ({ load, urls, measure }) => {
-      const visits = (signedIn: boolean) => (seconds: number) =>
-        load.call('visits', { url: urls[0] as string, signedIn, seconds });
-      await measure('page', visits(false), { warmUp: 4, seconds: 2 });
+      const url = urls[0] as string;
+      const visits = (signedIn: boolean) => (seconds: number) => load.call('visits', { url, signedIn, seconds });
+      // Most of a page's code runs once for each visit, so V8 takes this many to compile it.
+      await load.call('visits', { url, signedIn: false, seconds: 30, count: 2000 });
+      await measure('page', visits(false), { seconds: 2 });
       await measure('pageSignedIn', visits(true), { seconds: 2 });
     },
   );

@@ -2,7 +2,7 @@
 import { type AnyRoute, type Client, connect } from 'sparkgap/client';
 import { obey } from '../child.ts';
 import { Arrivals, addClients } from '../clients.ts';
-import { type Tally, timed } from '../timed.ts';
+import { type Loop, type Tally, timed } from '../timed.ts';
 import { hexId, nameOf } from '../work.ts';
 import { CARDS, type Item, ROOM, TASKS } from './data.ts';
 
@@ -34,11 +34,9 @@ async function watch(count: number, path: string, kind: Kind, length: number, fi
       const first = firstOf(user);
       let seen = -1;
       const listener = (items: unknown): void => {
-        arrivals.add(
-          isRight(items as Item[], first) &&
-            seen < writes &&
-            (kind === 'card' || seen < 0 || first === written - (written % TASKS)),
-        );
+        // Nobody may hear of one write twice, nor of a write to another's list.
+        const isDue = seen < 0 || (seen < writes && written >= first && written < first + length);
+        arrivals.add(isDue && isRight(items as Item[], first));
         seen = writes;
       };
       stops.push(clientOf(user).watch(path, {}, listener, { onError: () => arrivals.add(false) }));
@@ -55,14 +53,25 @@ function rename(kind: Kind, n: number, user: number): PromiseLike<unknown> {
 }
 
 /** An operation is one write, which lasts until all who should see it have. */
-function changes(seconds: number, watchers: number, write: () => PromiseLike<unknown>): Promise<Tally> {
-  return timed(seconds, [
-    async (record) => {
-      const since = performance.now();
-      await Promise.all([arrivals.expect(watchers), write()]);
-      record(since);
-    },
-  ]);
+function change(watchers: number, write: () => PromiseLike<unknown>): Loop {
+  return async (record) => {
+    const since = performance.now();
+    await Promise.all([arrivals.expect(watchers), write()]);
+    record(since);
+  };
+}
+
+const changeCard = (watchers: number): Loop => change(watchers, () => rename('card', writes % CARDS, 0));
+
+const changeTask = change(1, () => {
+  const user = writes % stops.length;
+  return rename('task', user * TASKS, user);
+});
+
+const watchOwnLists = (count: number) => watch(count, '/task/list', 'task', TASKS, (user) => user * TASKS);
+
+async function repeat(times: number, loop: Loop): Promise<void> {
+  for (let time = 0; time < times; time++) await loop(() => undefined);
 }
 
 export const commands = obey({
@@ -73,24 +82,25 @@ export const commands = obey({
       return primus;
     }),
 
-  /** Writes and reads with nobody watching. A row has too few writes to warm their code up by itself. */
-  async exercise({ paths, seconds }: { paths: string[]; seconds: number }): Promise<void> {
-    const loops = Array.from({ length: CARDS }, (_, n) => async () => {
-      await rename('card', n, n);
-      for (const path of paths) await clientOf(n).request(path);
-    });
-    await timed(seconds, loops);
+  /**
+   * A shared watch runs at most twenty times a second, which is too seldom for a row to warm its own code up. So first
+   * each member's watches differ in their data, and all run for each write. Then come many writes that wake one each.
+   */
+  async exercise(paths: string[]): Promise<void> {
+    const watches = clients.flatMap((client, user) =>
+      paths.map((path) => client.watch(path, { user }, () => arrivals.add(true))),
+    );
+    await arrivals.expect(watches.length);
+    await repeat(10, changeCard(watches.length));
+    for (const stop of watches) stop();
+    await watchOwnLists(clients.length);
+    await repeat(2000, changeTask);
   },
 
   watchBoard: ({ path, count }: { path: string; count: number }) => watch(count, path, 'card', CARDS, () => 0),
-  watchOwnLists: (count: number) => watch(count, '/task/list', 'task', TASKS, (user) => user * TASKS),
-
-  changeCards: (seconds: number) => changes(seconds, stops.length, () => rename('card', writes % CARDS, 0)),
-  changeTasks: (seconds: number) =>
-    changes(seconds, 1, () => {
-      const user = writes % stops.length;
-      return rename('task', user * TASKS, user);
-    }),
+  watchOwnLists,
+  changeCards: (seconds: number) => timed(seconds, [changeCard(stops.length)]),
+  changeTasks: (seconds: number) => timed(seconds, [changeTask]),
 
   /** The one operation is that all join at once, and lasts until each knows of all. */
   async joinRoom(): Promise<Tally> {

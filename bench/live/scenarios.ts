@@ -7,8 +7,7 @@ import type { commands as load } from './load.ts';
 type LiveRig = Rig<typeof load>;
 
 const STRETCH = { seconds: 2, untilQuiet: true };
-export const ACCESSES: Access[] =
-  'guard' in (await import('sparkgap')) ? ['public', 'guarded', 'unguarded'] : ['public', 'unguarded'];
+export const ACCESSES: Access[] = ['public', 'guarded', 'unguarded'];
 export const BOARDS: [members: number, Form][] = [
   [50, 'lean'],
   [500, 'lean'],
@@ -32,14 +31,14 @@ async function connect({ load, server, urls }: LiveRig, count: number): Promise<
 
 export function board(turn: Turn): Promise<void> {
   return withLiveRig(turn, false, async (rig) => {
-    const { load, server, measure } = rig;
+    const { load, measure } = rig;
     let connected = 0;
     async function admit(count: number): Promise<void> {
       if (count <= connected) return;
       if (connected === 0) {
         await load.call('connect', { url: rig.urls[0] as string, count: 50 });
         const paths = ACCESSES.flatMap((access) => [boardPath(access, 'lean'), boardPath(access, 'hydrated')]);
-        await load.call('exercise', { paths, seconds: 3 });
+        await load.call('exercise', paths);
       }
       connected = count;
       await connect(rig, count);
@@ -47,7 +46,6 @@ export function board(turn: Turn): Promise<void> {
     async function ownLists(): Promise<void> {
       await admit(OWNERS);
       await load.call('watchOwnLists', OWNERS);
-      await server.call('heap');
       await measure('own', (seconds) => load.call('changeTasks', seconds), { ...STRETCH, warmUp: SETTLE / 1000 });
     }
 
@@ -59,7 +57,6 @@ export function board(turn: Turn): Promise<void> {
         if (!turn.wants(row)) continue;
         await admit(count);
         await load.call('watchBoard', { path: boardPath(access, form), count });
-        await server.call('heap');
         await measure(row, (seconds) => load.call('changeCards', seconds), STRETCH);
       }
     }

@@ -1,7 +1,6 @@
 /** A team's board, a list for each user, and a room with presence. */
 import { model, Schema } from 'mongoose';
-import * as sparkgap from 'sparkgap';
-import { type Message, requiresLogin, type SignedInUser, type Spark } from 'sparkgap';
+import { guard, type Message, requiresLogin, type SignedInUser, type Spark } from 'sparkgap';
 import type { Served } from '../peer.ts';
 import { startApp } from '../sparkgap-app.ts';
 import { hexId, TEXT } from '../work.ts';
@@ -9,7 +8,6 @@ import { boardPath, CARDS, type Item, MEMBERS, OWNERS, ROOM, TASKS, TEAM } from 
 
 type SignedIn = Spark<{ user: SignedInUser }>;
 
-const { guard } = sparkgap as { guard?: <Step>(step: Step) => Step };
 const user = { type: Schema.Types.ObjectId, ref: 'User', required: true };
 const Member = model('Member', new Schema({ team: String, user }).index({ team: 1, user: 1 }, { unique: true }));
 const Card = model(
@@ -72,9 +70,8 @@ export default {
       for (const [form, cards] of [['lean', lean] as const, ['hydrated', hydrated] as const]) {
         crossroads
           .addRoute(boardPath('public', form, '{team}'), cards, { read: true })
-          .addRoute(boardPath('unguarded', form, '{team}'), [requiresLogin, isMember, cards], { read: true });
-        if (guard)
-          crossroads.addRoute(boardPath('guarded', form, '{team}'), [requiresLogin, guard(isMember), cards], {
+          .addRoute(boardPath('unguarded', form, '{team}'), [requiresLogin, isMember, cards], { read: true })
+          .addRoute(boardPath('guarded', form, '{team}'), [requiresLogin, guard(isMember), cards], {
             read: true,
           });
       }

@@ -8,15 +8,21 @@ export interface KeyFilter {
   below(key: string): KeyFilter | undefined;
 }
 
-/**
- * Picks an object's filter. `json` is what its `toJSON` gave, or else the object, and `outer` is its parent's choice.
- */
-export type ChooseFilter = (object: object, json: object, outer: KeyFilter) => KeyFilter;
+/** What the server knows about the values that it sends. */
+export interface ReplyRules {
+  /** Picks an object's filter. `json` is what its `toJSON` gave, or else the object. `outer` is its parent's choice. */
+  choose(object: object, json: object, outer: KeyFilter): KeyFilter;
+  /** The text that an object's `toJSON` would give, where there is a quicker way to it. */
+  textOf?(object: object): string | undefined;
+}
 
 export const EVERY_KEY: KeyFilter = { below: () => EVERY_KEY };
 
 /** Deeper than any message may be, so only a value that contains itself gets here. */
 const MAX_DEPTH = 1100;
+
+/** Within `for…in`, V8 answers this without a look-up, unlike `Object.hasOwn`. It moves the list's figure. */
+const isOwn = Object.prototype.hasOwnProperty;
 
 class Unsendable extends Error {
   readonly path: (string | number)[] = [];
@@ -31,17 +37,17 @@ export function requestJson(value: unknown): string | undefined {
 }
 
 /**
- * The same for what the server sends, through the filters that `choose` picks. Here a BigInt, NaN, an infinity, an
+ * The same for what the server sends, through the filters that `rules` pick. Here a BigInt, NaN, an infinity, an
  * invalid Date or a RegExp becomes text: they can be stored, and refusing one would take down every list that its
  * record is in.
  */
-export function replyJson(value: unknown, choose: ChooseFilter = () => EVERY_KEY): string | undefined {
-  return stringify(value, choose);
+export function replyJson(value: unknown, rules: ReplyRules = { choose: () => EVERY_KEY }): string | undefined {
+  return stringify(value, rules);
 }
 
-function stringify(value: unknown, choose: ChooseFilter | undefined): string | undefined {
+function stringify(value: unknown, rules: ReplyRules | undefined): string | undefined {
   try {
-    return JSON.stringify(convert(value, EVERY_KEY, choose, 0));
+    return JSON.stringify(convert(value, EVERY_KEY, rules, 0));
   } catch (error) {
     if (!(error instanceof Unsendable)) throw error;
     const place = error.path.length > 0 ? ` at "${error.path.reverse().slice(0, 8).join('.')}"` : '';
@@ -50,18 +56,20 @@ function stringify(value: unknown, choose: ChooseFilter | undefined): string | u
 }
 
 /** Returns the value itself where JSON.stringify can take it as it is, so that plain data is not copied. */
-function convert(given: unknown, outer: KeyFilter, choose: ChooseFilter | undefined, depth: number): unknown {
-  if (typeof given !== 'object' || given === null) return convertScalar(given, choose !== undefined);
+function convert(given: unknown, outer: KeyFilter, rules: ReplyRules | undefined, depth: number): unknown {
+  if (typeof given !== 'object' || given === null) return convertScalar(given, rules !== undefined);
   if (depth > MAX_DEPTH) throw new Unsendable('A value that contains itself');
+  const text = rules?.textOf?.(given);
+  if (text) return text;
   if (given instanceof Date && Number.isNaN(given.getTime())) {
-    if (choose) return String(given);
+    if (rules) return String(given);
     throw new Unsendable('An invalid Date');
   }
   const { toJSON } = given as { toJSON?: unknown };
   const json: unknown = typeof toJSON === 'function' ? toJSON.call(given, '') : given;
-  const value = typeof json === 'object' && json !== null ? asPlain(json, choose !== undefined) : json;
+  const value = typeof json === 'object' && json !== null ? asPlain(json, rules !== undefined) : json;
   if (typeof value !== 'object' || value === null || value instanceof RegExp) {
-    return convertScalar(value, choose !== undefined);
+    return convertScalar(value, rules !== undefined);
   }
 
   let key: string | number = 0;
@@ -70,21 +78,23 @@ function convert(given: unknown, outer: KeyFilter, choose: ChooseFilter | undefi
       let copy: unknown[] | undefined;
       for (; key < value.length; key++) {
         const item: unknown = value[key];
-        const converted = convert(item, outer, choose, depth + 1);
+        const converted = convert(item, outer, rules, depth + 1);
         if (converted === item) continue;
         copy ??= Array.from(value);
         copy[key] = converted;
       }
       return copy ?? value;
     }
-    const filter = choose ? choose(given, value, outer) : outer;
+    const filter = rules ? rules.choose(given, value, outer) : outer;
     const record = value as Record<string, unknown>;
     // `toJSON` is taken off the copy. Otherwise JSON.stringify would call it again, and send its result unfiltered.
     let copy = typeof record.toJSON === 'function' ? ({ ...record, toJSON: undefined } as typeof record) : undefined;
-    for (key of Object.keys(record)) {
-      const item = record[key];
-      const inner = filter.below(key);
-      const converted = inner && convert(item, inner, choose, depth + 1);
+    for (const name in record) {
+      if (!isOwn.call(record, name)) continue;
+      key = name;
+      const item = record[name];
+      const inner = filter.below(name);
+      const converted = inner && (typeof item === 'string' ? item : convert(item, inner, rules, depth + 1));
       if (converted === item) continue;
       copy ??= { ...record };
       copy[key] = converted;

@@ -285,6 +285,24 @@ test.serial('what JSON lacks arrives as text, an object or a list', async (t) =>
   t.deepEqual(await client.request('/echo', { map: new Map([['a', new Set([1, 2])]]) }), { map: { a: [1, 2] } });
 });
 
+test.serial('a date is sent as its own toJSON has it', async (t) => {
+  const usual = fc.date({ min: new Date('-000002-01-01'), max: new Date('+010002-01-01'), noInvalidDate: true });
+  const edges = ['0000-01-01', '9999-12-31T23:59:59.999Z', '+010000-01-01', '-000001-12-31'].map(
+    (text) => new Date(text),
+  );
+  const ownMethods = ['toJSON', 'toISOString'].map((name) => Object.assign(new Date(), { [name]: () => name }));
+  value = [...fc.sample(usual, { seed: 15, numRuns: 500 }), ...edges, ...ownMethods];
+  t.deepEqual(await client.request('/reply'), JSON.parse(JSON.stringify(value)));
+});
+
+test.serial('noting where a record came from leaves no trace on it, and works on a frozen one', async (t) => {
+  const record = await Member.findOne().select('name pin -_id').lean();
+  t.deepEqual(Reflect.ownKeys(record), ['name', 'pin']);
+  const frozen = member.toObject({ transform: (_document, { name, pin }) => Object.freeze({ name, pin }) });
+  value = [Object.freeze(record), frozen];
+  t.deepEqual(await client.request('/reply'), [{ name: 'visible' }, { name: 'visible' }]);
+});
+
 test.serial('any other value is refused by its kind and place, in a request and in a reply', async (t) => {
   const circle = {};
   circle.list = [circle];

@@ -1,9 +1,10 @@
 import mongoose, { type Document, type Schema } from 'mongoose';
 import { isPlainObject } from '../../protocol/inspect.ts';
-import { type ChooseFilter, EVERY_KEY, type KeyFilter } from '../../protocol/values.ts';
+import { EVERY_KEY, type KeyFilter, type ReplyRules } from '../../protocol/values.ts';
 import { joinedBy } from '../changes/operations.ts';
 import { isNestedObject, type RecordObserver, storedValuesOf } from '../mongoose-internals.ts';
 import { hiddenNames } from '../schema-fields.ts';
+import { Mark } from './marks.ts';
 import { filterAfter } from './pipeline-fields.ts';
 import { SchemaFilter, withoutNames } from './schema-filter.ts';
 
@@ -24,8 +25,6 @@ class FilterCache {
  */
 export class Origins implements RecordObserver {
   readonly #schemas = new Map<string, Set<Schema>>();
-  /** The filter of each record and of each object within one. An id that is an object is a key too. */
-  readonly #filters = new WeakMap<object, KeyFilter>();
   /** For keys that no schema declares: it leaves out every name that some model hides. */
   readonly #byName = withoutNames(() => {
     this.#cache.names ??= hiddenNames([...this.#schemas.values()].flatMap((schemas) => [...schemas]));
@@ -67,9 +66,8 @@ export class Origins implements RecordObserver {
   noteCopy(copy: unknown, document: Document, method: 'toObject' | 'toJSON'): void {
     if (!isPlainObject(copy)) return;
     // A transform may have returned an object that is noted already. This document's filter replaces the older one.
-    this.#filters.delete(copy);
     const stored = this.#ofStored(document);
-    this.#note(copy, method === 'toJSON' ? this.#ofJson(document) : stored, stored);
+    this.#noteRecord(copy, method === 'toJSON' ? this.#ofJson(document) : stored, stored);
     if (method === 'toObject') this.noteDocument(document);
   }
 
@@ -78,37 +76,41 @@ export class Origins implements RecordObserver {
     this.#noteId(document._id, this.#ofStored(document));
   }
 
-  readonly choose: ChooseFilter = (object, json, outer) => {
+  readonly choose: ReplyRules['choose'] = (object, json, outer) => {
     if (object instanceof mongoose.Document) {
       return isNestedObject(object) ? this.#withoutOwnNames(object.schema) : this.#ofJson(object);
     }
-    const known = this.#filters.get(json);
+    const known = Mark.get(json);
     if (known) return known;
     const { _id } = json as { _id?: unknown };
-    return _id === undefined ? outer : (this.#filters.get(_id as object) ?? this.#ofUntracedRecord);
+    if (_id === undefined) return outer;
+    return (typeof _id === 'object' && _id !== null && Mark.get(_id)) || this.#ofUntracedRecord;
   };
 
-  /**
-   * Notes a filter for a value and all within it. For the result of `toJSON`, `within` is that of the stored fields.
-   */
-  #note(value: unknown, outer: KeyFilter, within?: KeyFilter): void {
+  /** Notes a filter for a value and all within it, but for what has one already. */
+  #note(value: unknown, outer: KeyFilter): void {
     if (Array.isArray(value)) {
       for (const item of value) this.#note(item, outer);
-    } else if (isPlainObject(value) && !this.#filters.has(value)) {
-      const filter = outer instanceof SchemaFilter ? outer.narrowedTo(value) : outer;
-      this.#filters.set(value, filter);
-      this.#noteId(value._id, within ?? filter);
-      for (const key of Object.keys(value)) {
-        const inner = typeof value[key] === 'object' ? filter.below(key) : undefined;
-        // An object that a transform has added is not noted, so a record within it is judged by its own origin.
-        const isStored = inner && (!within || within.below(key) === inner);
-        if (isStored && inner !== EVERY_KEY) this.#note(value[key], inner);
-      }
+    } else if (isPlainObject(value) && !Mark.get(value)) this.#noteRecord(value, outer);
+  }
+
+  /** For the result of `toJSON`, `within` is the filter of the stored fields. */
+  #noteRecord(record: Record<string, unknown>, outer: KeyFilter, within?: KeyFilter): void {
+    const filter = outer instanceof SchemaFilter ? outer.narrowedTo(record) : outer;
+    Mark.set(record, filter);
+    this.#noteId(record._id, within ?? filter);
+    for (const key in record) {
+      const value = record[key];
+      if (typeof value !== 'object') continue;
+      const inner = filter.below(key);
+      // An object that a transform has added is not noted, so a record within it is judged by its own origin.
+      const isStored = inner && (!within || within.below(key) === inner);
+      if (isStored && inner !== EVERY_KEY) this.#note(value, inner);
     }
   }
 
   #noteId(id: unknown, filter: KeyFilter): void {
-    if (typeof id === 'object' && id !== null && !isPlainObject(id)) this.#filters.set(id, filter);
+    if (typeof id === 'object' && id !== null && !isPlainObject(id)) Mark.set(id, filter);
   }
 
   #ofCollection(name: string): KeyFilter {

@@ -1,9 +1,13 @@
+import mongoose from 'mongoose';
 import type { Logger } from 'pino';
 import { replyJson } from '../../protocol/values.ts';
 import { driverTap } from '../changes/driver-tap.ts';
 import { observeRecords } from '../mongoose-internals.ts';
 import { onceForMongoose } from '../once.ts';
+import { dateJson } from './date-json.ts';
 import { Origins } from './origins.ts';
+
+const { ObjectId } = mongoose.Types;
 
 type Serialise = (value: unknown) => string | undefined;
 
@@ -19,7 +23,15 @@ export function mongooseSerialiser(log?: Logger): Serialise {
     if (log && !warned.has(field)) log.warn({ field }, advice);
     warned.add(field);
   };
-  return (value) => replyJson(value, origins.choose);
+  const rules = { choose: origins.choose, textOf };
+  return (value) => replyJson(value, rules);
+}
+
+/** Nearly every record has an id and a date, so these two skip the checks for all the other kinds of object. */
+function textOf(object: object): string | undefined {
+  if (object instanceof Date) return dateJson(object);
+  const json = object instanceof ObjectId ? object.toJSON() : undefined;
+  return typeof json === 'string' ? json : undefined;
 }
 
 /** From the first call on, the whole process notes where its records come from. */

@@ -23,5 +23,12 @@ export function explain(message: string): string {
   );
 }
 
-export const formatDate = (date: string | Date): string =>
-  new Date(date).toLocaleDateString(currentPage().locale, { dateStyle: 'medium' });
+const dateFormats: Record<string, Intl.DateTimeFormat> = {};
+
+/** Making a format takes far longer than using it, and a list has a date in each row. */
+export function formatDate(given: string | Date): string {
+  const { locale } = currentPage();
+  const date = new Date(given);
+  dateFormats[locale] ??= new Intl.DateTimeFormat(locale, { dateStyle: 'medium' });
+  return Number.isNaN(date.getTime()) ? String(date) : dateFormats[locale].format(date);
+}

@@ -48,6 +48,7 @@ export function translations<Texts>(loaders: Record<string, () => Promise<object
   const [fallback = ''] = locales;
   // Only what is the same for every user is kept here. Which locale applies is up to the page.
   const loaded = new Map<string, Map<string, string | Plural>>();
+  const plurals: Record<string, Intl.PluralRules> = {};
   let wanted: string;
 
   async function loadOne(locale: string): Promise<void> {
@@ -66,7 +67,8 @@ export function translations<Texts>(loaders: Record<string, () => Promise<object
     let text = loaded.get(locale)?.get(key);
     if (typeof text === 'object') {
       const count = Number(values.count);
-      text = (count === 0 && text.zero) || (text[new Intl.PluralRules(locale).select(count)] ?? text.other);
+      plurals[locale] ??= new Intl.PluralRules(locale);
+      text = (count === 0 && text.zero) || (text[plurals[locale].select(count)] ?? text.other);
     }
     return text?.replace(/\{(\w+)\}/g, (whole, name: string) =>
       Object.hasOwn(values, name) ? (values[name]?.toLocaleString(locale) ?? '') : whole,

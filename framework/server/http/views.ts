@@ -18,7 +18,7 @@ export function useViews(app: Express, settings: Settings, assets: Assets): void
 
   const data = [
     `<meta name="sparkgap-base" content=${quoted(settings.basePath)}>`,
-    dataBlock('public-settings', settings.public),
+    dataBlock('public-settings', JSON.stringify(settings.public)),
   ];
   app.locals.public = settings.public;
   app.locals.base = settings.basePath;

@@ -3,7 +3,8 @@ import type m from 'mithril';
 import render from 'mithril-node-render';
 
 // The renderer escapes <, > and " in text and in values, so these patterns match only real tags and attributes.
-const TAG = /<([a-z][^\s>]*)((?: [^\s=>]+(?:="[^"]*")?)+)>/g;
+/** Only a tag that may need mending. Rewriting every tag would add a tenth to the benchmark's page. */
+const TAG = /<([a-z][^\s>]*)(?=[^>]* (?:key|style|value)\b)((?: [^\s=>]+(?:="[^"]*")?)+)>/g;
 const ATTRIBUTE = / ([^\s=>]+)(?:="([^"]*)")?/g;
 const FORM = /<form( [^>]*)?>(.*?)<\/form>/gs;
 const PASSWORD = /<input(?=[^>]* type="password")/g;

@@ -1,4 +1,4 @@
-import { keyOf, type Preloaded } from '../../client/ui/preload.ts';
+import { keyOf } from '../../client/ui/preload.ts';
 import { errorFrom, RequestError } from '../../protocol/errors.ts';
 import { inspect } from '../../protocol/inspect.ts';
 import type { RouteCall } from '../../protocol/messages.ts';
@@ -11,7 +11,8 @@ import { checkOutput } from '../../router/output.ts';
 
 /** The reads of one render. Each runs once, through the router and its guards, and is kept for the browser. */
 export class Reads {
-  readonly preloaded: Preloaded[] = [];
+  /** Each is the JSON of a `Preloaded`. A reply is JSON already, and is not parsed only to be written again. */
+  readonly preloaded: string[] = [];
   readonly #outcomes = new Map<string, Promise<Outcome>>();
   readonly #runtime: Runtime;
   readonly #caller: Caller;
@@ -34,12 +35,12 @@ export class Reads {
   }
 
   async #runAndRecord(given: RouteCall): Promise<Outcome> {
-    // The route gets the call through JSON, as from a socket. It may change its copy, so the browser's is parsed anew.
+    // The route gets the call through JSON, as from a socket. It may change its copy, so the browser's is the text.
     const text = requestJson(given) as string;
     const outcome = await this.#run(JSON.parse(text));
     const { status, failed, json = 'null' } = outcome;
-    const result = failed ? { status, error: JSON.parse(json) } : { value: JSON.parse(json) };
-    this.preloaded.push({ ...JSON.parse(text), ...result });
+    const result = failed ? `"status":${status},"error":${json}` : `"value":${json}`;
+    this.preloaded.push(`${text.slice(0, -1)},${result}}`);
     return outcome;
   }
 

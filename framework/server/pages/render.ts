@@ -55,8 +55,9 @@ export async function renderPage(runtime: Runtime, site: Site, visit: Visit): Pr
     };
     return storage.render(now, async () => {
       const markup = await toMarkup(m('div#app', m(site.layout, m(OUTLET, view(now)))));
-      const hydration: HydrationData = { locale, user, answers: reads.preloaded, failure };
-      const html = `${markup}\n${dataBlock(HYDRATION_ID, hydration)}`;
+      const hydration: Omit<HydrationData, 'answers'> = { locale, user, failure };
+      const json = `${JSON.stringify(hydration).slice(0, -1)},"answers":[${reads.preloaded.join()}]}`;
+      const html = `${markup}\n${dataBlock(HYDRATION_ID, json)}`;
       return { status: now.status ?? status, title: titleOf(site, now), locale, html, redirect };
     });
   }

@@ -43,5 +43,8 @@ export function guard(step: (spark: Spark, message: Message, ...rest: never[]) =
     return Promise.resolve(result).then((value) => view.conclude(value));
   };
   // The chain tells from a step's length whether it declares `next`.
-  return ofKind('guard', named(step.name, Object.defineProperty(guarded, 'length', { value: step.length })));
+  return ofKind(
+    'guard',
+    named(step.name || '(guard)', Object.defineProperty(guarded, 'length', { value: step.length })),
+  );
 }

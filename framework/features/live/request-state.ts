@@ -38,7 +38,7 @@ export interface Loan {
  * caller's guard runs later, on this. It is a copy, since the steps after the guard may change the originals.
  */
 export class RequestState {
-  /** Roughly the bytes that it holds. */
+  /** Roughly the characters that it holds. */
   size = 0;
   readonly #values: Values = new Map();
   /** A value that has no fingerprint here counts as changed in every run. */

@@ -7,9 +7,10 @@ import { runChain } from '../../router/chain.ts';
 import type { Route } from '../../router/route.ts';
 import type { Match } from '../../router/route-table.ts';
 import type { Dependencies } from './dependencies.ts';
+import { Repeats } from './repeats.ts';
 import { type ReplySource, ReusableRequest } from './reusable-request.ts';
-import { type RunOwner, type RunResult, SharedRun } from './shared-run.ts';
-import { keyOfCall, type PersonalReason, type SharingHost, type Target } from './sharing.ts';
+import { type RunOwner, type RunResult, SharedRun, sizeOf } from './shared-run.ts';
+import { keyOfCall, NO_SCOPE, type PersonalReason, type SharingHost, type Target } from './sharing.ts';
 
 const MAX_BYTES = 64 * 1024 * 1024;
 /** A larger reply is shared only by the requests that wait for it. */
@@ -75,6 +76,7 @@ export class ReusedReplies implements ReplySource {
       this.dependencies.forget(entry);
     },
   });
+  readonly #repeats = new Repeats();
   readonly #warned = new Set<Route>();
   #sweep: Timer | undefined;
 
@@ -152,34 +154,29 @@ export class ReusedReplies implements ReplySource {
   }
 
   #join(request: ReusableRequest, entry: Entry | undefined): void {
-    if (!entry) {
-      const started = new Entry(this, request);
-      this.#running.set(started.key, started);
-      new SharedRun(this, started, request.admission).start(undefined);
-    } else if (!entry.result) entry.waiting.push(request);
-    else if (entry.result === 'personal') request.runAlone();
-    else request.receive(entry.result);
+    if (!entry) return this.#run(request);
+    if (entry.result === 'personal') return request.runAlone();
+    this.#repeats.reused(entry.target.match.route);
+    if (entry.result) request.receive(entry.result);
+    else entry.waiting.push(request);
   }
 
-  /** A run that stopped at its scope step is stored too, since each request needs it to find its own scope. */
+  #run(request: ReusableRequest): void {
+    const { target, scope } = request;
+    if (!this.#repeats.isWorthStoring(target.match.route, target.key + scope)) return request.runAlone();
+    const entry = new Entry(this, request);
+    this.#running.set(entry.key, entry);
+    new SharedRun(this, entry, request.admission).start(undefined);
+  }
+
   #store(entry: Entry, result: RunResult | 'personal'): void {
-    let characters = entry.key.length * 2;
-    let isWorthKeeping = !entry.isOutdated;
-    if (result === 'personal') {
-      this.dependencies.forget(entry);
-    } else {
-      const { outcome, checkpoints, hasScopeMoved } = result;
-      isWorthKeeping &&= outcome
-        ? !outcome.failed
-        : checkpoints.at(-1)?.kind === 'scope' && !entry.scope && !hasScopeMoved;
-      characters = checkpoints.reduce(
-        (sum, { state }) => sum + (state?.size ?? 0),
-        characters + (outcome?.json?.length ?? 0),
-      );
-    }
-    // A character of a string may take two bytes.
+    if (result === 'personal') this.dependencies.forget(entry);
+    // A character may take two bytes. The key is kept twice, and so is the data in it.
+    const characters = 3 * entry.key.length + (result === 'personal' ? 0 : sizeOf(result));
     const size = OVERHEAD + 2 * characters + BYTES_FOR_AN_ID * this.dependencies.countKeys(entry);
-    if (!isWorthKeeping || size > MAX_REPLY_BYTES) return this.dependencies.forget(entry);
+    const isKept =
+      !entry.isOutdated && size <= MAX_REPLY_BYTES && (result === 'personal' || servesLater(result, entry.scope));
+    if (!isKept) return this.dependencies.forget(entry);
     entry.result = result;
     this.#stored.set(entry.key, entry, { size });
     this.#sweepLater();
@@ -193,4 +190,9 @@ export class ReusedReplies implements ReplySource {
       if (this.#stored.size > 0) this.#sweepLater();
     });
   }
+}
+
+/** A failure does not. A first run that stopped at the scope step does, since each request finds its own scope there. */
+function servesLater({ outcome, checkpoints, hasScopeMoved }: RunResult, scope: string): boolean {
+  return outcome ? !outcome.failed : scope === NO_SCOPE && checkpoints.at(-1)?.kind === 'scope' && !hasScopeMoved;
 }

@@ -29,6 +29,10 @@ export interface RunResult {
   readonly hasScopeMoved: boolean;
 }
 
+/** Roughly the characters that a result holds. */
+export const sizeOf = ({ outcome, checkpoints }: RunResult): number =>
+  checkpoints.reduce((sum, { state }) => sum + (state?.size ?? 0), outcome?.json?.length ?? 0);
+
 /** Whom a run is for. Its reads are recorded as this dependent's. */
 export interface RunOwner extends Dependent {
   readonly target: Target;

@@ -3,7 +3,8 @@ import { OVERLOADED } from '../../router/capacity.ts';
 import type { Outcome } from '../../router/outcome.ts';
 import type { Slot } from '../../router/scheduler.ts';
 import { type Differences, FeedValue } from './feed.ts';
-import { type RunOwner, type RunResult, SharedRun } from './shared-run.ts';
+import { NextRun } from './next-run.ts';
+import { type RunOwner, type RunResult, SharedRun, sizeOf } from './shared-run.ts';
 import {
   type Checkpoint,
   nameOfStep,
@@ -55,6 +56,7 @@ export class SharedWatch implements RunOwner, WatcherGroup {
   readonly isRoute = true;
   isPersonal = false;
   readonly #host: WatchHost;
+  readonly #nextRun: NextRun;
   readonly #watchers = new Set<Watcher>();
   /** The watchers whose guards must be asked again. */
   #due: Set<Watcher> | undefined;
@@ -65,8 +67,6 @@ export class SharedWatch implements RunOwner, WatcherGroup {
   #runs = 0;
   /** The run that is under way, until its result is published. */
   #current: { run: SharedRun; leader: Watcher; userChanges: number; startedAt: number } | undefined;
-  /** The slots for which the next run is queued, one on each watcher's link. */
-  #queued: Map<Watcher, Slot> | undefined;
   #isStale = true;
   #delay: Timer | undefined;
 
@@ -74,6 +74,8 @@ export class SharedWatch implements RunOwner, WatcherGroup {
     this.target = target;
     this.scope = scope;
     this.#host = host;
+    const scheduler = target.match.route.concurrent ? undefined : host.runtime.scheduler;
+    this.#nextRun = new NextRun(scheduler, (leader, slot) => this.#start(leader, slot));
   }
 
   get name(): string {
@@ -94,16 +96,16 @@ export class SharedWatch implements RunOwner, WatcherGroup {
     watcher.admission.cancel();
     this.#watchers.delete(watcher);
     this.#due?.delete(watcher);
-    this.#queued?.get(watcher)?.end();
-    if (this.#queued?.delete(watcher) && this.#queued.size === 0) this.#runSoon();
+    if (this.#nextRun.withdraw(watcher)) this.#runSoon();
     if (this.#watchers.size > 0) return void (current?.leader === watcher && current.run.leaderLeft());
     this.#keep(0);
     this.#host.ended(this);
     this.#host.dependencies.forget(this);
     this.#delay?.close();
     this.#current = undefined;
-    current?.run.cancel();
+    // A run that waits at a guard ends here and frees its slot. One that is cancelled keeps that until its step returns.
     current?.run.leaderLeft();
+    current?.run.cancel();
   }
 
   stale(): void {
@@ -150,11 +152,11 @@ export class SharedWatch implements RunOwner, WatcherGroup {
     else publish(true);
   }
 
-  #accept({ outcome, checkpoints }: RunResult): Pick<Published, 'value' | 'failure'> {
+  #accept(result: RunResult): Pick<Published, 'value' | 'failure'> {
+    const { outcome } = result;
     if (!outcome) return {};
     const json = outcome.json ?? 'null';
-    const size = checkpoints.reduce((sum, { state }) => sum + (state?.size ?? 0), json.length);
-    if (outcome.failed || !this.#keep(size)) {
+    if (outcome.failed || !this.#keep(sizeOf(result))) {
       this.#keep(0);
       this.#value = undefined;
       return { failure: outcome.failed ? outcome : OVERLOADED };
@@ -248,7 +250,7 @@ export class SharedWatch implements RunOwner, WatcherGroup {
 
   #runIfDue(): void {
     if (this.#current || this.#delay || this.#watchers.size === 0) return;
-    if (this.#isStale) this.#queueRun();
+    if (this.#isStale) this.#nextRun.queueOn(this.#watchers);
     else if (this.#due) this.#askGuardsAgain();
   }
 
@@ -268,32 +270,8 @@ export class SharedWatch implements RunOwner, WatcherGroup {
     dependencies.outside(() => void Promise.resolve(dependencies.pending).then(ask));
   }
 
-  /**
-   * A run counts as a read of the watcher who leads it. One client's backlog must not hold up a value that others
-   * share, so the run queues on every watcher's link and takes the first slot that it gets. Those whom the guards have
-   * admitted are tried first, and one whom they have refused leads only if nobody else can.
-   */
-  #queueRun(): void {
-    let isQueued = false;
-    for (const standing of ['admitted', 'unknown', 'refused']) {
-      if (standing === 'refused' && isQueued) return;
-      for (const watcher of this.#watchers) {
-        if (watcher.standing !== standing || watcher.admission.isDeciding) continue;
-        if (this.target.match.route.concurrent) return this.#start(watcher, undefined);
-        isQueued = true;
-        if (this.#queued?.has(watcher)) continue;
-        const slot = this.#host.runtime.scheduler.take(watcher.caller, (own) => this.#start(watcher, own));
-        if (slot.hasStarted) return;
-        this.#queued ??= new Map();
-        this.#queued.set(watcher, slot);
-      }
-    }
-  }
-
   #start(leader: Watcher, slot: Slot | undefined): void {
     const run = new SharedRun(this.#host, this, leader.admission);
-    for (const other of this.#queued?.values() ?? []) if (other !== slot) other.end();
-    this.#queued = undefined;
     this.#isStale = false;
     this.#runs++;
     this.#current = { run, leader, userChanges: leader.userChanges, startedAt: performance.now() };

@@ -130,6 +130,14 @@ const app = await startApp({
       return membership(spark, message);
     };
     read('/stamping/{team}', [requiresLogin, guard(counted('stamp', stamp)), cards]);
+    const isListed = async ({ request: { user, board } }, { data }) => {
+      const filters = [{ user }, { user: { $nin: board.banned } }, data.filter, { $or: data.either }];
+      return (
+        (await Promise.all(filters.map((filter) => Member.exists(filter)))).every(Boolean) && board.isSelected('title')
+      );
+    };
+    read('/slow/{team}', [guard(hold), cards]);
+    read('/queries/{team}', [loadBoard, requiresLogin, guard(isListed), cards]);
     crossroads.addRoute('/locals', async (spark, { data }) => void Object.assign(spark.locals, data));
     crossroads.addRoute('/change/{team}', [
       loadBoard,
@@ -256,6 +264,25 @@ test.serial('a guard that reads what cannot be copied or followed is still right
   await ann.request('/locals', { isUnlocked: false });
   await add('Secret');
   t.like(await unlocked.errors.next(), { status: 403 });
+});
+
+test.serial("a guard's queries may hold the user, a record's lists and the input", async (t) => {
+  const { team } = await newTeam(t);
+  const data = { filter: { user: { $in: [ann.user._id] } }, either: [{ user: bob.user._id }] };
+  t.deepEqual(await ann.request(`/queries/${team}`, data), []);
+  t.like(await refusal(outsider.request(`/queries/${team}`, data)), { status: 403 });
+});
+
+test.serial("watches that end while their guards run leave their link's slots free", async (t) => {
+  const { team, watch } = await newTeam(t);
+  for (let n = 0; n < 20; n++) {
+    const values = watch(ann, '/slow/{team}', { data: { n } });
+    const release = await held.next();
+    values.stop();
+    await ann.request('/locals');
+    release();
+  }
+  t.deepEqual(await ann.request(`/cards/${team}`), []);
 });
 
 test.serial('a guard that writes what it reads does not wake itself for ever', async (t) => {
@@ -478,6 +505,16 @@ test.serial('reused replies are bounded in bytes, and the least recently used go
   t.deepEqual(newRuns(), { large: 40 });
   await ann.request('/large/0');
   t.deepEqual(newRuns(), { large: 1 });
+});
+
+test('a route whose replies are never asked for again stores one only at the second request', async (t) => {
+  let count = 0;
+  const own = await serve(t, (crossroads) => crossroads.addRoute('/{n}', () => ++count, { read: true, reuse: true }));
+  const client = own.connect();
+  for (let n = 0; n < 200; n++) await client.request(`/${n}`);
+  const replies = [];
+  for (const path of ['/a', '/a', '/a', '/b', '/b']) replies.push(await client.request(path));
+  t.deepEqual(replies, [201, 202, 202, 203, 203]);
 });
 
 test('reuse is refused on a write, and without it no reply is reused', async (t) => {

@@ -33,8 +33,8 @@ export class Admission {
   /** Answers at once where it can. A question that is still open is dropped. */
   decide(question: Question): void {
     this.cancel();
-    this.#question = question;
     const { userPending } = this.applicant;
+    this.#question = question;
     if (userPending) void userPending.then(() => this.#question === question && this.#continue(question, 0));
     else this.#continue(question, 0);
   }

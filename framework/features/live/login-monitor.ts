@@ -46,6 +46,7 @@ class MonitoredLogin implements Dependent {
   /** After a write to the user, requests wait for a look-up: the next one, or the one that is running. */
   #forNext: Waiting | undefined;
   #forRunning: Waiting | undefined;
+  #forAny: Waiting | undefined;
 
   constructor(owner: LoginMonitor) {
     this.#owner = owner;
@@ -54,6 +55,12 @@ class MonitoredLogin implements Dependent {
   /** Resolves when the user has been looked up after every write that is known to concern it. */
   get pending(): Promise<void> | undefined {
     return (this.#forNext ?? this.#forRunning)?.promise;
+  }
+
+  /** Resolves when the look-up under way has ended, whatever began it. */
+  get running(): Promise<void> | undefined {
+    if (this.#state !== 'current') this.#forAny ??= waiting();
+    return this.#forAny?.promise;
   }
 
   stale(): void {
@@ -75,6 +82,7 @@ class MonitoredLogin implements Dependent {
     this.#timer?.close();
     this.#forNext?.release();
     this.#forRunning?.release();
+    this.#forAny?.release();
     this.#owner.dependencies.forget(this);
   }
 
@@ -122,6 +130,8 @@ class MonitoredLogin implements Dependent {
     this.#state = 'current';
     this.#forRunning?.release();
     this.#forRunning = undefined;
+    this.#forAny?.release();
+    this.#forAny = undefined;
     if (this.links.length === 0) return;
     if (wasOvertaken) this.checkSoon();
     else this.#timer = this.#owner.runtime.clock.after(wait, () => this.checkSoon());
@@ -156,6 +166,15 @@ export class LoginMonitor {
   pending(login: string): Promise<unknown> | undefined {
     const monitored = this.#byLogin.get(login);
     return monitored && (this.dependencies.pendingFor(monitored)?.then(() => monitored.pending) ?? monitored.pending);
+  }
+
+  /**
+   * What a guarded value must wait for. That includes a routine look-up: until it has read the user again, no write is
+   * known to concern the login.
+   */
+  settled(login: string): Promise<unknown> | undefined {
+    const monitored = this.#byLogin.get(login);
+    return this.pending(login)?.then(() => monitored?.running) ?? monitored?.running;
   }
 
   /** Looks a login up again, as if a write had concerned it. */

@@ -187,8 +187,6 @@ export class SharedWatch implements RunOwner, WatcherGroup {
       sink.reloadUser();
     }
     watcher.offeredRun = published.run;
-    // Reading the identity signs a link out whose token has expired.
-    void watcher.caller.identity;
     const decided = (obstacle: Obstacle | undefined): void => {
       this.#give(watcher, published, obstacle);
       if (this.#isStale || this.#due) this.#runSoon();
@@ -196,7 +194,8 @@ export class SharedWatch implements RunOwner, WatcherGroup {
     admission.decide({ checkpoints, scope: this.scope, takesSlot: true, decided });
   }
 
-  #give(watcher: Watcher, { value, failure, userChanges, checkpoints }: Published, obstacle?: Obstacle): void {
+  #give(watcher: Watcher, published: Published, obstacle?: Obstacle): void {
+    const { value, failure, userChanges, checkpoints } = published;
     if (userChanges !== undefined && userChanges !== watcher.userChanges) return;
     if (obstacle && !('refusal' in obstacle)) return this.#move(watcher, obstacle, checkpoints);
     const error = obstacle?.refusal ?? failure;
@@ -210,11 +209,12 @@ export class SharedWatch implements RunOwner, WatcherGroup {
     } else if (value) {
       watcher.scopeChanges = 0;
       if (!value.sendTo(watcher)) watcher.firstRun = Number.POSITIVE_INFINITY;
-    } else if (checkpoints.at(-1)?.kind === 'scope' && ++watcher.scopeChanges > MAX_SCOPE_CHANGES) {
-      this.#move(watcher, { scope: this.scope }, checkpoints);
-    } else {
-      // The run stopped at a guard that lets this watcher through, so the next can get further.
-      this.stale();
+    } else if (published.run === this.#runs) {
+      // The latest run stopped at a checkpoint that lets this watcher through, so the next can get further. If that
+      // keeps happening at the scope step, the step never gives the run what it gave the watcher.
+      const isRestless = checkpoints.at(-1)?.kind === 'scope' && ++watcher.scopeChanges > MAX_SCOPE_CHANGES;
+      if (isRestless) this.#move(watcher, { scope: this.scope }, checkpoints);
+      else this.stale();
     }
   }
 

@@ -37,7 +37,9 @@ class Watch implements WatchSink, Task {
   }
 
   get userPending(): Promise<unknown> | undefined {
-    return this.caller.userPending;
+    // Reading the identity also signs a link out whose token has expired.
+    const { identity } = this.caller;
+    return identity && this.#owner.host.loginMonitor.settled(identity.login);
   }
 
   reloadUser(): void {

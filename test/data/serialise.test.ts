@@ -4,6 +4,7 @@ import mongoose, { model, Schema } from 'mongoose';
 import { hidden as hiddenField, SetupError } from 'sparkgap';
 import { pushes, startApp, watching } from 'sparkgap/testing';
 import { User } from '../../app/models/user.model.ts';
+import { mongooseSerialiser } from '../../framework/data/hidden/serialiser.ts';
 import { checkMongoose } from '../../framework/data/mongoose-internals.ts';
 import { refusal } from '../support/serve.ts';
 
@@ -301,6 +302,40 @@ test.serial('noting where a record came from leaves no trace on it, and works on
   const frozen = member.toObject({ transform: (_document, { name, pin }) => Object.freeze({ name, pin }) });
   value = [Object.freeze(record), frozen];
   t.deepEqual(await client.request('/reply'), [{ name: 'visible' }, { name: 'visible' }]);
+});
+
+test.serial('a value that differs in any way from a much repeated one gets its own JSON', async (t) => {
+  const { ObjectId } = mongoose.Types;
+  const { _id: openId } = await Club.findOne().lean();
+  const { _id: hidingId } = await Member.findOne().lean();
+  const lookalike = new ObjectId(openId);
+  const withJson = (object, toJSON) => Object.defineProperty(object, 'toJSON', { value: toJSON });
+  // Some of these have the same JSON as another, and some differ from it only in what they hide.
+  const parts = [
+    ...[0, -0, 1, '1', null, undefined, true, Number.NaN, 'NaN', 1n, () => 1, '', [], {}, new Map([['a', 1]])],
+    ...[new Date(0), new Date(1), new Date(0).toJSON(), new Date('no day'), withJson(new Date(0), () => 'own')],
+    ...[openId, lookalike, hidingId, openId.toJSON(), withJson(new ObjectId(openId), () => 'own')],
+    ...[[1], [1, 2], [null], [undefined], withJson([1], () => 'own'), { 0: 1, length: 1 }, new Set([1])],
+    ...[{ a: 1 }, { b: 1 }, { a: 1, b: 1 }, { b: 1, a: 1 }, { a: 1, b: undefined }, withJson({ a: 1 }, () => 'own')],
+    ...[openId, lookalike, hidingId].flatMap((_id) => [{ _id }, { _id, pin: 'open only in a club' }]),
+  ];
+  const long = (part) => ({ text: 'x'.repeat(1000), part });
+  const expected = parts.map((part) => mongooseSerialiser()(long(part)));
+  for (const repeated of parts) {
+    for (const [index, part] of parts.entries()) {
+      const serialise = mongooseSerialiser();
+      for (let time = 0; time < 5; time++) serialise(long(repeated));
+      t.is(serialise(long(part)), expected[index]);
+    }
+  }
+});
+
+test.serial('a repeated value is sent anew once it has been changed in place', async (t) => {
+  const created = new Date(0);
+  value = { text: 'x'.repeat(1000), created };
+  for (let time = 0; time < 5; time++) await client.request('/reply');
+  created.setTime(1);
+  t.is((await client.request('/reply')).created, '1970-01-01T00:00:00.001Z');
 });
 
 test.serial('any other value is refused by its kind and place, in a request and in a reply', async (t) => {

@@ -15,6 +15,8 @@ const ofFrozen = new WeakMap<object, KeyFilter>();
  * Remembers a filter for an object, as a WeakMap would: no copy, comparison or reflection sees a private field. Every
  * record of every query is marked, and a WeakMap costs several times as much to fill and to collect. That moves the
  * benchmark's list and its private board without `guard`.
+ *
+ * Marking is slow for an object that a spread made, since V8 then gives each such object a hidden class of its own.
  */
 export class Mark extends Adopter {
   #filter: KeyFilter;

@@ -1,10 +1,10 @@
 import mongoose from 'mongoose';
 import type { Logger } from 'pino';
-import { replyJson } from '../../protocol/values.ts';
 import { driverTap } from '../changes/driver-tap.ts';
 import { observeRecords } from '../mongoose-internals.ts';
 import { onceForMongoose } from '../once.ts';
 import { dateJson } from './date-json.ts';
+import { replyJsonOnce } from './last-reply.ts';
 import { Origins } from './origins.ts';
 
 const { ObjectId } = mongoose.Types;
@@ -23,8 +23,7 @@ export function mongooseSerialiser(log?: Logger): Serialise {
     if (log && !warned.has(field)) log.warn({ field }, advice);
     warned.add(field);
   };
-  const rules = { choose: origins.choose, textOf };
-  return (value) => replyJson(value, rules);
+  return replyJsonOnce({ choose: origins.choose, textOf });
 }
 
 /** Nearly every record has an id and a date, so these two skip the checks for all the other kinds of object. */

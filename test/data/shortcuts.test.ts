@@ -54,7 +54,7 @@ const filter = fc.oneof(
 );
 const projection = fc.oneof(
   some({ _id: oneOf(0, 1), a: oneOf(0, 1), b: oneOf(0, 1) }),
-  oneOf({ 'a.c': 1 }, { a: true }, { _id: '$a' }, { size: { $strLenCP: '$a' } }),
+  oneOf({ 'a.c': 1 }, { '_id.c': 1 }, { a: true }, { _id: '$a' }, { size: { $strLenCP: '$a' } }),
 );
 const sort = oneOf({ a: 1, _id: 1 }, { _id: -1 }, {}, { _id: 'desc' }, { _id: 2 });
 const collation = oneOf({ locale: 'en', strength: 2 });
@@ -82,9 +82,13 @@ const insert = fc.tuple(anyId, some({ a: value, b: value, u: fc.nat(2) })).map((
 const returnDocument = oneOf('before', 'after');
 const write = fc.oneof(
   { arbitrary: call(['insertOne'], insert), weight: 4 },
-  call(['updateOne', 'updateMany'], updating({ collation })),
-  call(['findOneAndUpdate'], updating({ projection, sort, returnDocument, includeResultMetadata: fc.boolean() })),
+  call(['updateOne', 'updateMany'], updating({ collation, runValidators: fc.boolean() })),
+  call(
+    ['findOneAndUpdate'],
+    updating({ projection, sort, returnDocument, returnOriginal: fc.boolean(), includeResultMetadata: fc.boolean() }),
+  ),
   call(['deleteOne', 'deleteMany'], fc.tuple(filter, some({ collation }))),
+  call(['findOneAndDelete'], fc.tuple(filter, some({ projection, sort, includeResultMetadata: fc.boolean() }))),
 );
 
 async function outcome(things, [method, values]) {
@@ -232,6 +236,13 @@ test('the lookups by id of one turn are one query, and identical queries run onc
   t.is(sent.length, 3);
 });
 
+test('lookups whose projection leaves out the id still find their documents', async (t) => {
+  const { things } = await open(t, 'joined', numbered(2));
+  const lookUp = (projection) => Promise.all(times(2, (n) => things.findOne({ _id: id(n) }, { projection })));
+  for (const projection of [{ _id: 0 }, { '_id.x': 1, n: 1 }])
+    t.deepEqual(await lookUp(projection), [{ n: 0 }, { n: 1 }]);
+});
+
 test('a document that fails a joined query fails only its own caller', async (t) => {
   const { things } = await open(
     t,
@@ -294,6 +305,30 @@ test('ordinary calls use no connection, and costly reads go to the thread', asyn
   t.truthy(await things.findOne({ _id: 'new' }, { collation: { locale: 'en' } }));
   t.truthy(await things.findOne({ $or: times(600, (n) => ({ n: n + 200 })) }));
   t.deepEqual(counts, { reads: 2, writes: 3, connections: 7 });
+});
+
+test('after a scan has run over, the next few like it are not tried, and others still are', async (t) => {
+  const { things, counts } = await open(t, 'direct', numbered(5000));
+  await things.findOne({ n: 4999 });
+  await things.findOne({ _id: id(1) });
+  await things.findOne({ n: 0 });
+  t.like(counts, { reads: 1, connections: 2 });
+  for (let n = 0; n < 20; n++) await things.findOne({ n });
+  t.like(counts, { reads: 2, connections: 21 });
+});
+
+test('many callers of one large result get it over several turns', async (t) => {
+  const { things, counts } = await open(t, 'direct', numbered(300));
+  let answered = 0;
+  const all = times(100, async () => {
+    t.is((await things.find().toArray()).splice(0).length, 300);
+    answered++;
+  });
+  await all[0];
+  await nextTurn();
+  t.true(answered < 100);
+  await Promise.all(all);
+  t.true(counts.reads + counts.connections < 3);
 });
 
 test('a loop of direct reads lets the event loop turn', async (t) => {

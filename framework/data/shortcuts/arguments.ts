@@ -10,6 +10,8 @@ export type Understood = Readonly<Record<string, (value: unknown) => boolean>>;
 const { BSON } = mongoose.mongo;
 /** The driver knows the limits on size, and for a command this long its own cost no longer matters. */
 const MAX_COMMAND_BYTES = 1024 * 1024;
+/** Options that Mongoose has acted on and passes along, and that the driver does not read. */
+const FOR_MONGOOSE = ['runValidators', 'returnOriginal'];
 const AS_THE_DRIVER = { ignoreUndefined: false };
 
 export const isFlag = (value: unknown): boolean => typeof value === 'boolean';
@@ -26,7 +28,7 @@ export function understood(options: unknown, tests: Understood): Fields | undefi
   if (!isPlainObject(options)) return undefined;
   for (const name in options) {
     const value = options[name];
-    if (value === undefined || value === null) continue;
+    if (value === undefined || value === null || FOR_MONGOOSE.includes(name)) continue;
     if (!Object.hasOwn(tests, name) || !tests[name]?.(value)) return undefined;
     set[name] = value;
   }

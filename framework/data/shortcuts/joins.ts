@@ -7,7 +7,7 @@ import type { Collection } from '../changes/tap.ts';
 import { encodeCommand, type Fields } from './arguments.ts';
 import type { SharedRead } from './shared-read.ts';
 
-const { BSON, MongoNetworkError, MongoServerSelectionError, ObjectId } = mongoose.mongo;
+const { BSON, MongoNetworkError, MongoServerError, MongoServerSelectionError, ObjectId } = mongoose.mongo;
 type Id = mongoose.mongo.ObjectId;
 
 /** A joined query takes no further lookup once it has this many ids. */
@@ -36,7 +36,7 @@ export function sendJoined(reads: SharedRead[]): void {
     const query = queryOf(command);
     const ids = query && idsOf(query);
     if (!ids) {
-      sendAlone(shared, query);
+      sendAlone({ shared, query });
       continue;
     }
     const { filter, limit, ...options } = query;
@@ -51,7 +51,7 @@ export function sendJoined(reads: SharedRead[]): void {
     join.members.push({ shared, query, ids });
     for (const id of ids) join.ids.set(id.toHexString(), id);
   }
-  for (const join of joins) sendJoin(join);
+  for (const join of joins) void sendJoin(join);
 }
 
 /**
@@ -82,39 +82,47 @@ function idsOf(query: Fields): Id[] | undefined {
   return !limit || ids.length <= (limit as number) ? ids : undefined;
 }
 
-function sendAlone(shared: SharedRead, query: Fields | undefined): void {
+function sendAlone({ shared, query }: { shared: SharedRead; query: Fields | undefined }): void {
   if (!query || shared.callers.length === 1) return shared.leaveToDriver();
-  send(shared.read.collection, query, [shared], (found) => shared.answer(found));
+  send(shared.read.collection, query).then(
+    (found) => shared.answer(found),
+    // Any other error is the driver's complaint about the arguments, which each caller gets from its own call.
+    (error) =>
+      error instanceof MongoServerError || isUnreachable(error) ? shared.fail(error) : shared.leaveToDriver(),
+  );
 }
 
-function sendJoin({ collection, options, members, ids }: Join): void {
-  if (members.length === 1) return sendAlone((members[0] as Lookup).shared, members[0]?.query);
-  const query = { ...options, filter: { _id: { $in: [...ids.values()] } }, batchSize: ids.size + 1 };
-  const reads = members.map(({ shared }) => shared);
-  send(collection, query, reads, (found) => {
-    const positions = new Map<string, number>(found.map((bytes, at) => [String(BSON.deserialize(bytes)._id), at]));
+async function sendJoin({ collection, options, members, ids }: Join): Promise<void> {
+  if (members.length === 1) return sendAlone(members[0] as Lookup);
+  try {
+    const filter = { _id: { $in: [...ids.values()] } };
+    const found = await send(collection, { ...options, filter, batchSize: ids.size + 1 });
+    // This throws if a projection such as `{ '_id.x': 1 }` has left the id out.
+    const positions = new Map<string, number>(
+      found.map((bytes, at) => [BSON.deserialize(bytes)._id.toHexString(), at]),
+    );
     for (const { shared, ids } of members) {
       const own = new Set(ids.flatMap((id) => positions.get(id.toHexString()) ?? []));
       shared.answer([...own].sort((a, b) => a - b).map((at) => Buffer.from(found[at] as Buffer)));
     }
-  });
+  } catch (error) {
+    // The cause may be one member's document, so each tries alone.
+    for (const member of members) isUnreachable(error) ? member.shared.fail(error) : sendAlone(member);
+  }
 }
 
-/** If the query fails, each caller tries alone: the cause may be one member's document, and each gets its own error. */
-function send(collection: Collection, query: Fields, reads: SharedRead[], answer: (found: Buffer[]) => void): void {
-  const { filter, pipeline, ...others } = query;
+/** The driver has waited and tried again already, and would only keep every caller waiting as long once more. */
+function isUnreachable(error: unknown): boolean {
+  return error instanceof MongoNetworkError || error instanceof MongoServerSelectionError;
+}
+
+/** Gives the documents as BSON. */
+function send(collection: Collection, { filter, pipeline, ...others }: Fields): Promise<Buffer[]> {
   const options = { ...others, raw: true };
-  const fetch = async (): Promise<unknown[]> =>
-    (pipeline
+  return driverTap().unseen(async () => {
+    const cursor = pipeline
       ? collection.aggregate(pipeline as Fields[], options)
-      : collection.find(filter as Fields, options)
-    ).toArray();
-  driverTap()
-    .unseen(fetch)
-    .then((found) => answer(found as Buffer[]))
-    .catch((error: unknown) => {
-      // The driver has waited and tried again already, and would only keep every caller waiting as long once more.
-      const isUnreachable = error instanceof MongoNetworkError || error instanceof MongoServerSelectionError;
-      for (const shared of reads) isUnreachable ? shared.fail(error) : shared.leaveToDriver();
-    });
+      : collection.find(filter as Fields, options);
+    return cursor.toArray() as Promise<Buffer[]>;
+  });
 }

@@ -1,8 +1,11 @@
+import { setImmediate } from 'node:timers';
 import mongoose from 'mongoose';
 import type { Fields } from './arguments.ts';
 import type { Read } from './reads.ts';
 
-const { BSON, ObjectId } = mongoose.mongo;
+const { BSON, MongoServerError, ObjectId } = mongoose.mongo;
+/** The copies made of one result in one turn. More would hold up the event loop, and all be in memory at once. */
+const TURN_BYTES = 128 * 1024;
 
 export interface Caller extends Pick<Read, 'result'> {
   viaDriver(): unknown;
@@ -19,23 +22,27 @@ export class SharedRead {
     this.read = read;
   }
 
-  /**
-   * Gives each caller documents of its own, since Mongoose and the app change what they get. The bytes must be this
-   * read's alone, because a binary value is a view of them.
-   */
+  /** The bytes must be this read's alone, because a binary value is a view of them. */
   answer(found: Buffer[]): void {
     try {
       const originals = found.map((bytes) => BSON.deserialize(bytes));
-      const copyOf = (original: Fields, at: number): Fields => {
-        const copy = copied(original);
-        return copy === UNUSUAL ? BSON.deserialize(Buffer.from(found[at] as Buffer)) : (copy as Fields);
-      };
-      // No caller's code runs before this loop ends, so the first can have the originals.
-      for (const caller of this.callers)
-        caller.resolve(caller.result(caller === this.callers[0] ? originals : originals.map(copyOf)));
+      this.#handOut(found, originals);
     } catch {
       this.leaveToDriver();
     }
+  }
+
+  /** Gives each caller documents of its own, since Mongoose and the app change what they get. The last gets the originals. */
+  #handOut(found: Buffer[], originals: Fields[]): void {
+    const copyOf = (original: Fields, at: number): Fields => {
+      const copy = copied(original);
+      return copy === UNUSUAL ? BSON.deserialize(Buffer.from(found[at] as Buffer)) : (copy as Fields);
+    };
+    const size = found.reduce((sum, { length }) => sum + length, 1);
+    const due = this.callers.splice(0, Math.ceil(TURN_BYTES / size));
+    const last = this.callers.length === 0 ? due.at(-1) : undefined;
+    for (const caller of due) caller.resolve(caller.result(caller === last ? originals : originals.map(copyOf)));
+    if (!last) setImmediate(() => this.#handOut(found, originals));
   }
 
   /** Has each caller make its own call, and so get its own result or error. */
@@ -47,7 +54,8 @@ export class SharedRead {
   }
 
   fail(error: unknown): void {
-    for (const { reject } of this.callers) reject(error);
+    const isReply = error instanceof MongoServerError;
+    for (const { reject } of this.callers) reject(isReply ? new MongoServerError(error.errorResponse) : error);
   }
 }
 

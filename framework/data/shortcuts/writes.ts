@@ -19,11 +19,11 @@ type Method = (collection: string, values: unknown[]) => Write | undefined;
 
 const UPDATE_OPTIONS: Understood = { upsert: isFlag, arrayFilters: Array.isArray, collation: isPlainObject };
 const DELETE_OPTIONS: Understood = { collation: isPlainObject };
-const MODIFY_OPTIONS: Understood = {
+const FIND_OPTIONS: Understood = { sort: isSort, projection: isPlainObject, includeResultMetadata: isFlag };
+const FIND_AND_DELETE_OPTIONS: Understood = { ...FIND_OPTIONS, ...DELETE_OPTIONS };
+const FIND_AND_UPDATE_OPTIONS: Understood = {
+  ...FIND_OPTIONS,
   ...UPDATE_OPTIONS,
-  sort: isSort,
-  projection: isPlainObject,
-  includeResultMetadata: isFlag,
   returnDocument: (value) => value === 'before' || value === 'after',
 };
 
@@ -60,15 +60,14 @@ const deleting =
     return { command, result: ({ n }) => ({ acknowledged: true, deletedCount: n }) };
   };
 
-const findOneAndUpdate: Method = (findAndModify, [query, update, given]) => {
-  const options = understood(given, MODIFY_OPTIONS);
-  if (!options || !isPlainObject(query) || !hasOperators(update)) return undefined;
+function findAndModify(collection: string, query: unknown, action: Fields, options?: Fields): Write | undefined {
+  if (!options || !isPlainObject(query)) return undefined;
   const { projection: fields = {}, returnDocument, includeResultMetadata, ...others } = options;
   return {
-    command: { findAndModify, query, update, fields, new: returnDocument === 'after', ...others },
+    command: { findAndModify: collection, query, ...action, fields, new: returnDocument === 'after', ...others },
     result: (reply) => (includeResultMetadata ? reply : reply.value),
   };
-};
+}
 
 const METHODS: Readonly<Record<string, Method>> = {
   insertOne,
@@ -76,7 +75,12 @@ const METHODS: Readonly<Record<string, Method>> = {
   updateMany: updating(true),
   deleteOne: deleting(1),
   deleteMany: deleting(0),
-  findOneAndUpdate,
+  findOneAndUpdate: (collection, [query, update, options]) =>
+    hasOperators(update)
+      ? findAndModify(collection, query, { update }, understood(options, FIND_AND_UPDATE_OPTIONS))
+      : undefined,
+  findOneAndDelete: (collection, [query, options]) =>
+    findAndModify(collection, query, { remove: true }, understood(options, FIND_AND_DELETE_OPTIONS)),
 };
 
 /** Undefined if the call is not an ordinary write. */

@@ -14,7 +14,7 @@ import { WRITE_COMMANDS } from './write.ts';
 
 const SWEEP_MS = 60_000;
 /** The limit on bytes ends a long read sooner. This one ends a read that has to wait for the disk. */
-const BRIEF_MS = 20;
+const BRIEF_MS = 50;
 const COMMON_OPTIONS = [
   '$db',
   'lsid',

@@ -35,3 +35,10 @@ function termsIn(value: Value): number {
 function isPlainList(value: Value): boolean {
   return Array.isArray(value) && value.every((item) => !isDoc(item) && !Array.isArray(item) && !rawOf(item, 'regex'));
 }
+
+/** A command without the values that it looks for. Commands of one form tend to cost alike. */
+export function formOf(value: Value): string {
+  if (Array.isArray(value)) return [...new Set(value.map(formOf))].join();
+  if (!isDoc(value)) return '';
+  return `{${[...value].map(([name, item]) => `${name}:${name === 'limit' ? item : formOf(item)}`).join()}}`;
+}

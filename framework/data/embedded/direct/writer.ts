@@ -2,6 +2,9 @@ import { setImmediate } from 'node:timers';
 import type { Worker } from 'node:worker_threads';
 import { type Batch, pack, unpack } from './batches.ts';
 
+/** A batch is one block of memory, so it goes early once it is this large. */
+const BATCH_BYTES = 4 * 1024 * 1024;
+
 interface Write {
   command: Uint8Array;
   resolve(reply: Buffer): void;
@@ -13,6 +16,7 @@ export class Writer {
   readonly #worker: Worker;
   readonly #sent = new Map<number, Write[]>();
   #unsent: Write[] = [];
+  #unsentBytes = 0;
   #lastId = 0;
 
   constructor(worker: Worker) {
@@ -27,6 +31,8 @@ export class Writer {
   write(command: Uint8Array): Promise<Buffer> {
     return new Promise((resolve, reject) => {
       if (this.#unsent.push({ command, resolve, reject }) === 1) setImmediate(() => this.send());
+      this.#unsentBytes += command.length;
+      if (this.#unsentBytes > BATCH_BYTES) this.send();
     });
   }
 
@@ -36,6 +42,7 @@ export class Writer {
     const batch = pack(++this.#lastId, commands);
     this.#sent.set(batch.id, this.#unsent);
     this.#unsent = [];
+    this.#unsentBytes = 0;
     this.#worker.postMessage(batch, [batch.bytes.buffer]);
   }
 

@@ -147,7 +147,9 @@ export class Store {
     const view = this.#db.getBinaryFast(key);
     if (!view) return undefined;
     this.#spend(view.length + LOOKUP_BYTES);
-    const bytes = Buffer.allocUnsafe(view.length);
+    // Node's pool is quicker, but a long scan that keeps one value in ten would keep all the slabs.
+    const isBrief = this.#limits.bytes < Infinity;
+    const bytes = isBrief ? Buffer.allocUnsafe(view.length) : Buffer.allocUnsafeSlow(view.length);
     bytes.set(new Uint8Array(view.buffer, view.byteOffset, view.length));
     return bytes;
   }

@@ -3,6 +3,7 @@ import { errorFrom, RequestError } from '../protocol/errors.ts';
 import type { ReplyMessage, RequestMessage, RouteCall } from '../protocol/messages.ts';
 import { requestJson } from '../protocol/values.ts';
 import { fits } from './batch.ts';
+import { keepTasksOutOfQueue } from './q-internals.ts';
 
 export interface RequestOptions<Only extends string = string> {
   /** Trims the reply to these dotted paths. */
@@ -13,7 +14,11 @@ export interface RequestOptions<Only extends string = string> {
   signal?: AbortSignal;
 }
 
-interface Entry {
+/**
+ * This is a class because V8 may come to allocate an object literal in the old generation, where it would keep its
+ * reply until a full collection. That adds half to the client's time in the benchmark with 16 writes in flight.
+ */
+class Entry {
   readonly seq: number;
   readonly route: string;
   /** The message, made at the call so that later changes to the data do not count. */
@@ -21,13 +26,21 @@ interface Entry {
   readonly timeout: number;
   /** When the timeout is up, by `performance.now()`. */
   readonly deadline: number;
-  readonly reply: Q.Deferred<unknown>;
+  readonly reply = Q.defer<unknown>();
   /** Whether it has ever been given to a socket. */
-  sent: boolean;
+  sent = false;
   /** Tells the server to run this only if it is a read, and otherwise to refuse it with this code. */
-  noWrite?: RequestMessage['noWrite'];
+  noWrite: RequestMessage['noWrite'];
   /** Stops listening to the caller's signal. */
-  release?(): void;
+  release: (() => void) | undefined;
+
+  constructor(seq: number, route: string, json: string, timeout: number, now: number) {
+    this.seq = seq;
+    this.route = route;
+    this.json = json;
+    this.timeout = timeout;
+    this.deadline = now + (Math.min(timeout, LONGEST_TIMEOUT) || 0);
+  }
 }
 
 export interface RequestsOwner {
@@ -58,6 +71,7 @@ export class Requests {
 
   constructor(owner: RequestsOwner) {
     this.#owner = owner;
+    keepTasksOutOfQueue();
   }
 
   /** How many requests have been sent on the present socket and have no reply yet. */
@@ -85,9 +99,8 @@ export class Requests {
       );
     }
     const now = performance.now();
-    const deadline = now + (Math.min(timeout, LONGEST_TIMEOUT) || 0);
-    const entry: Entry = { seq, route, json, timeout, deadline, reply: Q.defer(), sent: false };
-    this.#expireBy(deadline, now);
+    const entry = new Entry(seq, route, json, timeout, now);
+    this.#expireBy(entry.deadline, now);
     if (signal) {
       const abort = (): void => this.#giveUp(entry, aborted(route));
       signal.addEventListener('abort', abort);

@@ -76,6 +76,23 @@ test('a rejection that nobody hears is reported and ends nothing, unless it reac
   t.is((await promisify(execFile)(process.execPath, node)).stdout, 'unhandled not_found\nuncaught not_sent\n');
 });
 
+test("a client leaves Q's tasks in order, each in its wrapper's context, also after one that throws", async (t) => {
+  const script = `import Q from 'q';
+    import { connect } from 'sparkgap/client';
+    const { nextTick } = Q;
+    let queuing, running;
+    const bind = (task, context) => () => ((running = context), task());
+    Q.nextTick = Object.assign((task) => nextTick(bind(task, queuing)), nextTick);
+    connect(process.argv[1]).end();
+    process.on('uncaughtException', (error) => console.log(error));
+    const queue = (name, more) => ((queuing = name), Q.nextTick(() => (console.log(name, running), more?.())));
+    queue('a', () => queue('d'));
+    queue('b', () => { throw 'thrown'; });
+    queue('c');`;
+  const node = ['--input-type=module', '-e', script, (await serve(t, routes)).url];
+  t.is((await promisify(execFile)(process.execPath, node)).stdout, 'a a\nb b\nthrown\nc c\nd d\n');
+});
+
 test('a frame goes out as it was measured, and a close or a frame that is not JSON gives its reason', async (t) => {
   for (const [lose, reason] of [
     [(socket) => socket.close(1008, 'slow_reader'), 'slow_reader'],

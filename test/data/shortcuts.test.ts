@@ -126,16 +126,18 @@ for (const way of ['direct', 'joined']) {
 
   test(`each caller of a ${way} read gets a copy of its own`, async (t) => {
     const stored = [
-      { _id: id(0), list: [{ at: new Date(1) }], ['__proto__']: { a: 1 } },
+      { _id: id(0), list: [{ at: new Date(1) }] },
       { _id: id(1), bytes: new Binary(Buffer.from('a')) },
+      { _id: id(2), ['__proto__']: { a: 1 } },
     ];
     const { things } = await open(t, way, stored);
-    const all = { _id: { $in: [id(0), id(1)] } };
-    const filters = [all, all, all, { _id: { $in: [id(1), id(0)] } }];
-    for (const [plainOne, binaryOne] of await Promise.all(filters.map((each) => things.find(each).toArray()))) {
-      t.is(exact([plainOne, binaryOne]), exact(stored));
+    const all = { _id: { $in: [id(0), id(1), id(2)] } };
+    const filters = [all, all, all, { _id: { $in: [id(2), id(1), id(0)] } }];
+    for (const found of await Promise.all(filters.map((each) => things.find(each).toArray()))) {
+      t.is(exact(found), exact(stored));
+      const [plainOne, binaryOne, oddOne] = found;
       plainOne.list.push(plainOne.list[0].at.setTime(2));
-      Object.getOwnPropertyDescriptor(plainOne, '__proto__').value.a++;
+      Object.getOwnPropertyDescriptor(oddOne, '__proto__').value.a++;
       binaryOne.bytes.buffer.fill(0);
     }
   });

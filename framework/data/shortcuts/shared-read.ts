@@ -65,17 +65,20 @@ const UNUSUAL = Symbol('a value that is not copied');
  * Copies what BSON decodes to, or gives UNUSUAL if that holds a rarer type. It is several times as fast as decoding
  * again, which every member of the benchmark's private board would otherwise do.
  */
-function copied(value: object): unknown {
+function copied(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
   if (value instanceof ObjectId) return new ObjectId(value);
   if (value instanceof Date) return new Date(value.getTime());
-  const isList = Array.isArray(value);
-  if (!isList && Object.getPrototypeOf(value) !== Object.prototype) return UNUSUAL;
-  const copy = (isList ? value.slice() : { ...value }) as Fields;
-  for (const key in copy) {
-    const item = copy[key];
-    if (typeof item !== 'object' || item === null) continue;
-    const inner = copied(item);
-    if (inner === UNUSUAL) return UNUSUAL;
+  if (Array.isArray(value)) {
+    const items = value.map(copied);
+    return items.includes(UNUSUAL) ? UNUSUAL : items;
+  }
+  if (Object.getPrototypeOf(value) !== Object.prototype) return UNUSUAL;
+  // Not a spread: V8 is slow to add a field to such a copy, and the serialiser marks every record with one.
+  const copy: Fields = {};
+  for (const key in value) {
+    const inner = copied((value as Fields)[key]);
+    if (inner === UNUSUAL || key === '__proto__') return UNUSUAL;
     copy[key] = inner;
   }
   return copy;

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import type mongoose from 'mongoose';
+import mongoose from 'mongoose';
 import { onceForMongoose } from '../once.ts';
 import { type Change, idOf } from './change.ts';
 import { afterEachCommit, insideDriver, patchDriver } from './driver-internals.ts';
@@ -7,6 +7,10 @@ import { equalitiesOf, keysOf } from './keys.ts';
 import { RecentReads } from './recent-reads.ts';
 import { runContext } from './run-context.ts';
 import type { Answered, Collection, Options, Read, Shortcut, Tap, TapEvents } from './tap.ts';
+
+const { ObjectId } = mongoose.mongo;
+const isSameObjectId = (a: unknown, b: unknown): boolean =>
+  a instanceof ObjectId && b instanceof ObjectId && a.equals(b);
 
 /**
  * Sees every read and write that goes through the MongoDB driver. That is below Mongoose, so populate, every kind of
@@ -19,6 +23,7 @@ export class DriverTap extends EventEmitter<TapEvents> implements Tap {
   readonly unseen = insideDriver;
   readonly #context = runContext();
   readonly #uncommitted = new WeakMap<object, Change[]>();
+  #lastList: { ids: unknown[]; keys: string[] | undefined } | undefined;
 
   constructor() {
     super();
@@ -38,7 +43,7 @@ export class DriverTap extends EventEmitter<TapEvents> implements Tap {
       this.recent.ended(use, beganAt);
       this.#context.queryAnswered();
       if (!read || !whole) return;
-      read.ids = keysOf(whole.map(idOf));
+      read.ids = this.#keysOf(whole.map(idOf));
       if (read.ids) run?.identified(read);
     };
   }
@@ -52,6 +57,18 @@ export class DriverTap extends EventEmitter<TapEvents> implements Tap {
     }
     const held = this.#uncommitted.get(session) ?? this.#holdUntilCommit(session);
     for (const change of changes) held.push(change);
+  }
+
+  /**
+   * Runs that shared a query report the same ids one after another, and share the keys too. Making, hashing and keeping
+   * its own would be a sixth of each run of the benchmark's private board without `guard`.
+   */
+  #keysOf(ids: unknown[]): string[] | undefined {
+    if (ids.length < 2) return keysOf(ids);
+    const last = this.#lastList;
+    if (last?.ids.length === ids.length && ids.every((id, i) => isSameObjectId(id, last.ids[i]))) return last.keys;
+    this.#lastList = { ids, keys: keysOf(ids) };
+    return this.#lastList.keys;
   }
 
   /** An aborted transaction's changes wait for the session's next commit, where they cost one needless run. */

@@ -142,7 +142,7 @@ for (const way of ['direct', 'joined']) {
     }
   });
 
-  test(`a ${way} read sees another client's acknowledged write, while the same query is always under way`, async (t) => {
+  test(`a ${way} read sees another client's acknowledged write, amid identical reads`, async (t) => {
     const { things } = await open(t, way, numbered(1));
     const other = await MongoClient.connect(way === 'direct' ? embedded.url : serverUrl);
     t.teardown(() => other.close());

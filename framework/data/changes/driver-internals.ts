@@ -73,7 +73,8 @@ export function checkCursors(client: mongoose.mongo.MongoClient): void {
   const { initialized, isClosed, emitClose } = cursor as unknown as Partial<CursorInternals>;
   if (initialized === false && isClosed === false && emitClose) return exhaust(cursor);
   throw new SetupError(
-    "Sparkgap needs parts of the MongoDB driver's cursors that this version lacks. Upgrade Sparkgap, or set DATABASE_SHORTCUTS=false.",
+    "Sparkgap needs parts of the MongoDB driver's cursors that this version lacks. " +
+      'Upgrade Sparkgap, or set DATABASE_SHORTCUTS=false.',
   );
 }
 

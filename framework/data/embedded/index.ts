@@ -21,7 +21,6 @@ export async function startEmbeddedDatabase({ dataDir, port }: EmbeddedOptions):
   }
   const worker = spawn({ dataDir, port });
   let state: 'starting' | 'running' | 'stopping' = 'starting';
-  let writer: Writer | undefined;
   let cause: Error | undefined;
   worker.on('error', (error: Error) => {
     cause = error;
@@ -31,7 +30,6 @@ export async function startEmbeddedDatabase({ dataDir, port }: EmbeddedOptions):
   const exited = new Promise<undefined>((resolve) => {
     worker.once('exit', () => {
       resolve(undefined);
-      writer?.abandon(stoppedError());
       if (state !== 'running') return;
       state = 'stopping';
       throw stoppedError();
@@ -50,8 +48,8 @@ export async function startEmbeddedDatabase({ dataDir, port }: EmbeddedOptions):
     await exited;
     throw new SetupError(report.fault);
   }
-  const writes = new Writer(worker);
-  writer = writes;
+  const writer = new Writer(worker);
+  void exited.then(() => writer.abandon(stoppedError()));
   let reading: Promise<Reader> | undefined;
   let closing: Promise<void> | undefined;
   return {
@@ -66,12 +64,12 @@ export async function startEmbeddedDatabase({ dataDir, port }: EmbeddedOptions):
         },
         refresh: () => reader.refresh(),
         read: (command) => reader.read(command),
-        write: (command) => writes.write(command),
+        write: (command) => writer.write(command),
       };
     },
     async close(): Promise<void> {
       state = 'stopping';
-      writes.send();
+      writer.send();
       worker.postMessage('close');
       // The reader goes last, since lmdb frees its views of the file only for the thread that closes last.
       closing ??= exited.then(() =>

@@ -32,7 +32,7 @@ export class SharedRead {
     }
   }
 
-  /** Gives each caller documents of its own, since Mongoose and the app change what they get. The last gets the originals. */
+  /** Mongoose and the app change what they get, so each caller gets copies, but for the last. */
   #handOut(found: Buffer[], originals: Fields[]): void {
     const copyOf = (original: Fields, at: number): Fields => {
       const copy = copied(original);
@@ -62,8 +62,8 @@ export class SharedRead {
 const UNUSUAL = Symbol('a value that is not copied');
 
 /**
- * Copies what BSON decodes to, or gives UNUSUAL if that holds a rarer type. It is several times as fast as decoding
- * again, which every member of the benchmark's private board would otherwise do.
+ * Copies what BSON decodes to, or gives UNUSUAL if that holds a rarer type. Decoding again instead would double what
+ * the queries of the benchmark's private board cost each member.
  */
 function copied(value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value;

@@ -275,7 +275,7 @@ for (const [feature, attempt] of Object.entries(REFUSED)) {
   });
 }
 
-test('lookups by ObjectId and flat projections, which skip the planner and decoding, answer as the long way does', async (t) => {
+test('lookups by ObjectId and flat projections answer as the planner and the full projection do', async (t) => {
   const oid = (n) => new ObjectId(String(n).padStart(24, '0'));
   // Under the hash of recent names, "Aa" and "BB" collide.
   const fields = { Aa: 1, BB: 2, é: 3, ['long'.repeat(10)]: 'text'.repeat(50) };

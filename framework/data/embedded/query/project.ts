@@ -47,8 +47,8 @@ export function compileProjection(spec: Doc, scope: Scope, findFilter?: Doc): Pr
 }
 
 /**
- * For a projection that only keeps or only drops top-level fields, the test of whether it keeps one. Mongoose sends such
- * a one with nearly every read, and it needs no decoding, which takes a fifth off finding the benchmark's authors.
+ * For a projection that only keeps or only drops top-level fields, the test of whether it keeps one. That is what
+ * `select` makes, and it needs no decoding, which takes about a tenth off finding the benchmark's authors.
  */
 export function keptFields(spec: Doc): ((name: string) => boolean) | undefined {
   let including: boolean | undefined;

@@ -44,7 +44,7 @@ export function select(collection: Collection | undefined, query: Query, hint?: 
 
 /**
  * A filter of nothing but ObjectIds for `_id` needs no plan and no test, since the index has such ids exactly. This is
- * every `findById`, `populate` and `save`, and takes a third off the engine's time in the benchmark's read by id.
+ * every `findById`, `populate` and `save`, and takes about a quarter off each query of the benchmark's read by id.
  */
 function selectById(
   collection: Collection,

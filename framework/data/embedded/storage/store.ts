@@ -51,7 +51,7 @@ export function idKey(id: number): string {
   return String.fromCharCode(high >>> 8, high & 0xff, id >>> 24, (id >>> 16) & 0xff, (id >>> 8) & 0xff, id & 0xff);
 }
 
-/** Keys go to and from lmdb's own buffer, with no Buffer made for each. */
+/** Keys go to and from lmdb's own buffer, with no Buffer made for each. Every read in the benchmark gains by that. */
 const BYTE_STRINGS = {
   writeKey(key: string, target: Buffer, start: number): number {
     // This error has lmdb try again with a new buffer.
@@ -82,7 +82,7 @@ export class Store {
     this.#db.readerCheck();
   }
 
-  /** Changes whenever what the catalogue's keys hold may have: on a refresh, a transaction, a rollback or a write to one. */
+  /** Changes whenever the catalogue may have: on a refresh, a transaction, a rollback or a write to it. */
   get catalogVersion(): number {
     return this.#catalogVersion;
   }
@@ -181,7 +181,6 @@ export class Store {
 
   /** The first key that starts with `prefix`. */
   firstKey(prefix: string): string | undefined {
-    this.#checkDeadline();
     this.#spend(LOOKUP_BYTES);
     for (const key of this.#db.getKeys({ start: prefix })) return key.startsWith(prefix) ? key : undefined;
     return undefined;
@@ -196,7 +195,6 @@ export class Store {
     let exclusiveStart = reverse;
     const end = reverse ? range.start : range.end;
     for (let limit = 32; range.start < range.end; limit = Math.min(limit * 2, 256)) {
-      this.#checkDeadline();
       const snapshot = this.#snapshot;
       const options = { start: from, end, reverse, limit, exclusiveStart, inclusiveEnd: reverse };
       const chunk: string[] = [];
@@ -216,12 +214,9 @@ export class Store {
     await this.#db.close();
   }
 
-  #checkDeadline(): void {
+  #spend(bytes: number): void {
     if (performance.now() > this.#limits.deadline)
       throw new DbError('MaxTimeMSExpired', 'operation exceeded time limit');
-  }
-
-  #spend(bytes: number): void {
     this.#limits.bytes -= bytes;
     if (this.#limits.bytes < 0) throw new DbError('MaxTimeMSExpired', 'operation read more than it may');
   }

@@ -59,9 +59,6 @@ export class LinkStore {
   acknowledge(seqs: readonly number[], pushes: number): void {
     for (const seq of seqs) this.#dropReply(seq);
     this.#dropPushes(pushes - this.pushesBefore);
-    // A busy client's map is never empty, and V8's discarded tables would keep its replies until a full collection, as
-    // client/requests.ts explains. Copying a short map lowers the benchmark's CPU for a write.
-    if (this.#replies && this.#replies.size <= 4 * seqs.length) this.#replies = new Map(this.#replies);
   }
 
   /** A resuming client names the replies that it still needs, which covers any acknowledgement that was lost. */

@@ -46,7 +46,7 @@ export function page(turn: Turn, side: 'sparkgap' | 'no-reuse'): Promise<void> {
       const url = urls[0] as string;
       const visits = (signedIn: boolean) => (seconds: number) => load.call('visits', { url, signedIn, seconds });
       // Most of a page's code runs once for each visit, so V8 takes this many to compile it.
-      await load.call('visits', { url, signedIn: false, seconds: 30, count: 2000 });
+      for (const signedIn of [true, false]) await load.call('visits', { url, signedIn, seconds: 20, count: 1000 });
       await measure('page', visits(false), { seconds: 2 });
       await measure('pageSignedIn', visits(true), { seconds: 2 });
     },

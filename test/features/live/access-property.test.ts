@@ -113,6 +113,8 @@ async function storm(t, urls, seed, seen) {
   };
 
   const writers = urls.map((url) => connect(url));
+  const end = () => [...clients, ...writers].map((each) => each.end());
+  t.teardown(end);
   for (const index of clients.keys()) {
     await signIn(index, USERS[index % USERS.length]);
     for (const path of PATHS) watch(index, path);
@@ -136,7 +138,7 @@ async function storm(t, urls, seed, seen) {
     t.deepEqual(answers, [], JSON.stringify(burst));
     t.deepEqual(leaks, [], JSON.stringify(burst));
   }
-  for (const each of [...clients, ...writers]) each.end();
+  end();
 }
 
 async function check(t, urls) {

@@ -1,10 +1,11 @@
 import { type Clock, type Timer, within } from '../../base/clock.ts';
 import type { Cluster, Topic } from '../../base/cluster/cluster.ts';
+import type { WritesUnderWay } from './writes-under-way.ts';
 
 /** How long to wait for a write under way, or for another node's answer. */
 const PATIENCE = 1000;
 
-type Message = { ask: number } | { answer: number; to: string };
+type Message = { ask: number; collections: readonly string[] } | { answer: number; to: string };
 
 interface Round {
   readonly missing: Set<string>;
@@ -20,7 +21,7 @@ interface Round {
 export class CatchUp {
   readonly #cluster: Cluster;
   readonly #clock: Clock;
-  readonly #writesUnderWay: () => Promise<unknown> | undefined;
+  readonly #underWay: WritesUnderWay;
   readonly #topic: Topic<Message>;
   readonly #rounds = new Map<number, Round>();
   /** The nodes that have let a question go unanswered, and have answered none since. Nobody waits for them. */
@@ -28,25 +29,28 @@ export class CatchUp {
   #next: Promise<boolean> | undefined;
   #count = 0;
 
-  constructor(cluster: Cluster, clock: Clock, writesUnderWay: () => Promise<unknown> | undefined) {
+  constructor(cluster: Cluster, clock: Clock, underWay: WritesUnderWay) {
     this.#cluster = cluster;
     this.#clock = clock;
-    this.#writesUnderWay = writesUnderWay;
+    this.#underWay = underWay;
     this.#topic = cluster.topic('catch-up', (message: Message, from) => this.#receive(message, from));
     cluster.on('gone', (node) => this.#answered(node, this.#count));
   }
 
-  /** Resolves to false if a node or a write takes too long. Undefined if there is nothing to wait for. */
-  wait(): Promise<boolean> | undefined {
-    const cluster = this.#cluster;
-    if (!cluster.backend.isUp) return Promise.resolve(false);
-    if (cluster.peerCount === 0 && !this.#writesUnderWay()) return undefined;
+  /**
+   * Resolves to false if a node or a write takes too long. Undefined if there is nothing to wait for. Only writes to
+   * collections of these names are waited for. The list may grow until the end of this turn.
+   */
+  wait(collections: readonly string[]): Promise<boolean> | undefined {
+    if (this.#next) return this.#next;
+    if (!this.#cluster.backend.isUp) return Promise.resolve(false);
+    if (this.#cluster.peerCount === 0 && !this.#underWay.ended(collections)) return undefined;
     // All who ask in one turn share a round.
-    this.#next ??= new Promise(setImmediate).then(async () => {
+    this.#next = new Promise(setImmediate).then(async () => {
       this.#next = undefined;
-      const writes = this.#writesUnderWay();
-      const results = await Promise.all([!writes || within(this.#clock, PATIENCE, writes), this.#askOthers()]);
-      return results.every(Boolean);
+      const writes = this.#underWay.ended(collections);
+      const own = !writes || within(this.#clock, PATIENCE, writes);
+      return (await Promise.all([own, this.#askOthers(collections)])).every(Boolean);
     });
     return this.#next;
   }
@@ -55,11 +59,11 @@ export class CatchUp {
     for (const number of this.#rounds.keys()) this.#end(number, false);
   }
 
-  #askOthers(): Promise<boolean> | boolean {
+  #askOthers(collections: readonly string[]): Promise<boolean> | boolean {
     const missing = new Set(this.#cluster.peers);
     if (missing.size === 0) return true;
     const number = ++this.#count;
-    this.#topic.publish({ ask: number });
+    this.#topic.publish({ ask: number, collections });
     if (this.#silent.size > 0) return false;
     const giveUp = (): void => {
       for (const node of missing) this.#silent.add(node);
@@ -73,7 +77,8 @@ export class CatchUp {
   #receive(message: Message, from: string): void {
     if (from === this.#cluster.node) return;
     if ('ask' in message) {
-      void Promise.resolve(this.#writesUnderWay()).then(() => this.#topic.publish({ answer: message.ask, to: from }));
+      const answer = (): void => this.#topic.publish({ answer: message.ask, to: from });
+      void Promise.resolve(this.#underWay.ended(message.collections)).then(answer);
     } else if (message.to === this.#cluster.node) {
       this.#answered(from, message.answer);
     }

@@ -38,7 +38,7 @@ export class ChangeBus {
 
   constructor(cluster: Cluster, settings: Settings, clock: Clock = systemClock) {
     this.#settings = settings;
-    this.#catchUp = new CatchUp(cluster, clock, () => undefined);
+    this.#catchUp = new CatchUp(cluster, clock, driverTap().underWay);
     this.#topic = cluster.topic('change', ({ by, chain, isDoubtful, ...what }: ChangeMessage) => {
       const cause = { by, chain, isDoubtful };
       this.#emit('key' in what ? { kind: 'key', key: what.key, cause } : { kind: 'write', change: what.change, cause });
@@ -71,11 +71,11 @@ export class ChangeBus {
   }
 
   /**
-   * Resolves to true once the subscribers have been told of every write that a query may have seen by now, and to false
-   * if that cannot be made sure of. Undefined if it is so already.
+   * Resolves to true once the subscribers have been told of every write to these collections that a query may have seen
+   * by now, and to false if that cannot be made sure of. Undefined if it is so already.
    */
-  catchUp(): Promise<boolean> | undefined {
-    return this.#catchUp.wait();
+  catchUp(collections: readonly string[]): Promise<boolean> | undefined {
+    return this.#catchUp.wait(collections);
   }
 
   /** A command calls this as it ends. Without Redis, it is how the servers on the same machine hear of its writes. */

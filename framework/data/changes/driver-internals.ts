@@ -48,15 +48,16 @@ export function patchDriver(tap: Tap): void {
   tapFindAndModify(tap);
 }
 
-/** Calls back after each attempt to commit one of the session's transactions. */
-export function afterEachCommit(session: mongoose.mongo.ClientSession, callback: (succeeded: boolean) => void): void {
-  wrapMethod(session, 'commitTransaction', (_session, _values, call) =>
-    after(
-      call(),
-      () => callback(true),
-      () => callback(false),
-    ),
-  );
+/** Calls back at each attempt to commit one of the session's transactions, before the app gets its promise. */
+export function onEachCommit(
+  session: mongoose.mongo.ClientSession,
+  callback: (commit: Promise<unknown>) => void,
+): void {
+  wrapMethod(session, 'commitTransaction', (_session, _values, call) => {
+    const commit = call() as Promise<unknown>;
+    callback(commit);
+    return commit;
+  });
 }
 
 /** Leaves a cursor as the driver does one that it has read to its end. `close` would leave it unable to rewind. */
@@ -119,10 +120,13 @@ function tapWrites(tap: Tap): void {
       owner,
       name,
       (self: Self, values, call) => {
-        const report = (result: unknown): void =>
-          tap.wrote(changes(self, values, result), values.findLast(hasSession) as Options);
+        if (tap.listenerCount('change') === 0) return call();
+        const options = values.findLast(hasSession) as Options;
+        const report = (result: unknown): void => tap.wrote(changes(self, values, result), options);
         // A write that fails may have done part of its work, or all of it before the connection broke.
-        return tap.listenerCount('change') > 0 ? after(call(), report, () => report(undefined)) : call();
+        const write = after(call(), report, () => report(undefined)) as Promise<unknown>;
+        if (!options?.session?.inTransaction()) tap.underWay.add(write, (self as Partial<Collection>).collectionName);
+        return write;
       },
       instead,
     );

@@ -1,12 +1,14 @@
 import { EventEmitter } from 'node:events';
 import mongoose from 'mongoose';
 import { onceForMongoose } from '../once.ts';
+import { after } from '../wrap-method.ts';
 import { type Change, idOf } from './change.ts';
-import { afterEachCommit, insideDriver, patchDriver } from './driver-internals.ts';
+import { insideDriver, onEachCommit, patchDriver } from './driver-internals.ts';
 import { equalitiesOf, keysOf } from './keys.ts';
 import { RecentReads } from './recent-reads.ts';
 import { runContext } from './run-context.ts';
 import type { Answered, Collection, Options, Read, Shortcut, Tap, TapEvents } from './tap.ts';
+import { WritesUnderWay } from './writes-under-way.ts';
 
 const { ObjectId } = mongoose.mongo;
 const isSameObjectId = (a: unknown, b: unknown): boolean =>
@@ -18,6 +20,7 @@ const isSameObjectId = (a: unknown, b: unknown): boolean =>
  */
 export class DriverTap extends EventEmitter<TapEvents> implements Tap {
   readonly recent = new RecentReads();
+  readonly underWay = new WritesUnderWay();
   readonly shortcuts = new WeakMap<mongoose.mongo.MongoClient, Shortcut>();
   /** Makes calls of the driver that the tap does not see, and that take no shortcut. */
   readonly unseen = insideDriver;
@@ -76,7 +79,14 @@ export class DriverTap extends EventEmitter<TapEvents> implements Tap {
     const held: Change[] = [];
     this.#uncommitted.set(session, held);
     // A commit that failed may have happened all the same, and may be tried again, so its changes stay held as well.
-    afterEachCommit(session, (succeeded) => this.wrote(succeeded ? held.splice(0) : held, undefined));
+    onEachCommit(session, (commit) => {
+      after(
+        commit,
+        () => this.wrote(held.splice(0), undefined),
+        () => this.wrote(held, undefined),
+      );
+      this.underWay.add(commit);
+    });
     return held;
   }
 }

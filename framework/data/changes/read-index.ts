@@ -35,6 +35,12 @@ export class ReadIndex<Owner> {
   readonly #byKey = new MultiMap<Read>();
   readonly #byField = new MultiMap<Read>();
   readonly #byId = new MultiMap<Read>();
+  /**
+   * Other reads, by the list of ids that they returned, and those lists by id. Runs that shared a query have the same
+   * list, so it is filed once. That lowers the benchmark's CPU for a private board without `guard`.
+   */
+  readonly #byResult = new Map<string[], Set<Read>>();
+  readonly #resultsById = new MultiMap<string[]>();
   readonly #withoutIds = new Set<Read>();
 
   constructor(collection: mongoose.mongo.Collection) {
@@ -51,15 +57,23 @@ export class ReadIndex<Owner> {
   }
 
   identified(read: Read): void {
-    if (!this.#withoutIds.delete(read)) return;
-    for (const id of read.ids ?? []) this.#byId.add(id, read);
+    const { ids } = read;
+    if (!ids || !this.#withoutIds.delete(read)) return;
+    const others = this.#byResult.get(ids);
+    this.#byResult.set(ids, (others ?? new Set<Read>()).add(read));
+    if (!others) for (const id of ids) this.#resultsById.add(id, ids);
   }
 
   delete(read: Read): void {
     this.reads.delete(read);
     this.#file(read, 'delete');
-    if (!this.#withoutIds.delete(read))
-      for (const id of idsIn(read.equalities) ?? read.ids ?? []) this.#byId.delete(id, read);
+    if (this.#withoutIds.delete(read)) return;
+    for (const id of idsIn(read.equalities) ?? []) this.#byId.delete(id, read);
+    const { ids = [] } = read;
+    const others = this.#byResult.get(ids);
+    if (!others?.delete(read) || others.size > 0) return;
+    this.#byResult.delete(ids);
+    for (const id of ids) this.#resultsById.delete(id, ids);
   }
 
   /**
@@ -95,14 +109,18 @@ export class ReadIndex<Owner> {
     const mayHaveLeft = (read: Read): boolean =>
       read.equalities.some(([field]) => isMoved(field)) && allows(read, known);
     const ids = idsIn(before);
-    const suspects = ids
-      ? [...this.#withoutIds, ...ids.flatMap((id) => [...this.#byId.get(id)])]
-      : [...this.reads.keys()];
+    const suspects = ids ? [...this.#withoutIds, ...ids.flatMap((id) => this.#readsOf(id))] : [...this.reads.keys()];
     const affected = suspects.filter(mayHaveLeft);
     const checkable = ids || after ? [] : affected.filter((read) => read.ids);
     for (const read of affected) if (ids || after || !read.ids) stale(read);
     const gone = await this.#goneFrom(checkable);
     for (const read of checkable) if (!gone || read.ids?.some((id) => gone.has(id))) stale(read);
+  }
+
+  /** The reads that asked for a document by its id, or that returned it. */
+  #readsOf(id: string): Read[] {
+    const returned = [...this.#resultsById.get(id)].flatMap((ids) => [...(this.#byResult.get(ids) ?? [])]);
+    return [...this.#byId.get(id), ...returned];
   }
 
   /** After a delete that named no ids: which of those that the reads returned no longer exist. */
@@ -136,7 +154,7 @@ export class ReadIndex<Owner> {
         return keys ? keys.flatMap((key) => [...this.#byKey.get(`${field}\n${key}`)]) : [...this.#byField.get(field)];
       });
       // A document may have been deleted and inserted again with the same id, so that `#goneFrom` still found it.
-      for (const read of [...this.#byId.get(keyOf(document._id) ?? '')]) stale(read);
+      for (const read of this.#readsOf(keyOf(document._id) ?? '')) stale(read);
       for (const read of new Set(candidates)) if (allows(read, actual)) stale(read);
     }
   }

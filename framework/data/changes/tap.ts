@@ -2,6 +2,7 @@ import type { EventEmitter } from 'node:events';
 import type mongoose from 'mongoose';
 import type { Change } from './change.ts';
 import type { Equalities } from './keys.ts';
+import type { WritesUnderWay } from './writes-under-way.ts';
 
 export type Collection = mongoose.mongo.Collection;
 export type Options = { collation?: unknown; session?: mongoose.mongo.ClientSession } | undefined;
@@ -43,6 +44,7 @@ export type Shortcut = (
 export interface Tap extends EventEmitter<TapEvents> {
   /** A shortcut lies below the tap, which therefore sees each call as its caller made it. */
   readonly shortcuts: WeakMap<mongoose.mongo.MongoClient, Shortcut>;
+  readonly underWay: WritesUnderWay;
   /** Notes that a read begins. The cache calls it too, for a read that it answers without the driver. */
   noteRead(collection: Collection, filter?: unknown, options?: Options): Answered;
   wrote(changes: Change[], options: Options): void;

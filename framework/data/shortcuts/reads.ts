@@ -46,10 +46,16 @@ const METHODS: Readonly<Record<string, Method>> = {
 /** Undefined if the call is not an ordinary read. */
 export function readOf(collection: Collection, name: string, [filter = {}, given]: unknown[]): Read | undefined {
   const method = METHODS[name];
-  const options = method && understood(given, method.options);
+  const options = method && understood(withoutPrimary(given, collection), method.options);
   if (!options || !isPlainObject(filter) || !hasPlainBson(collection)) return undefined;
   const fields = method.command(collection.collectionName, filter, options);
   fields.$db = collection.dbName;
   const command = encodeCommand(fields);
   return command && { collection, command, result: method.result };
+}
+
+/** Asking for the primary changes nothing where the collection reads from it anyway. Logins and watches do that. */
+function withoutPrimary(options: unknown, collection: Collection): unknown {
+  if (!isPlainObject(options) || options.readPreference !== 'primary') return options;
+  return collection.readPreference?.mode === 'primary' ? { ...options, readPreference: undefined } : options;
 }

@@ -56,11 +56,11 @@ export class Dependencies {
   }
 
   /**
-   * Resolves to true once every write that a query may have seen by now, on any node, has been passed on. It is false
-   * if that cannot be made sure of. Undefined if it is so already.
+   * Resolves to true once the guards and logins have been told of every write, on any node, that a query may have
+   * seen by now. It is false if that cannot be made sure of. Undefined if it is so already.
    */
   catchUp(): Promise<boolean> | undefined {
-    const heard = this.#changes.catchUp();
+    const heard = this.#changes.catchUp(this.#collections.decidingAccess);
     if (!heard) return this.pending?.then(() => true);
     return heard.then((hasHeardAll) => this.pending?.then(() => hasHeardAll) ?? hasHeardAll);
   }

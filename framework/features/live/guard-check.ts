@@ -32,6 +32,7 @@ const admit: Step = () => null;
 export class GuardCheck implements Dependent, RunListener {
   readonly name: string;
   readonly isRoute = true;
+  readonly decidesAccess = true;
   readonly #host: SharingHost;
   readonly #target: Target;
   readonly #applicant: Applicant;

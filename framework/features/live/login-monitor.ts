@@ -37,8 +37,6 @@ function waiting(): Waiting {
 
 /** One login that is in use here, and the links that it signs in. */
 class MonitoredLogin implements Dependent {
-  readonly name = 'sparkgap identity';
-  readonly isRoute = false;
   links: readonly SignedInLink[] = [];
   readonly #owner: LoginMonitor;
   #state: 'current' | 'checking' | 'stale' = 'current';
@@ -50,6 +48,19 @@ class MonitoredLogin implements Dependent {
 
   constructor(owner: LoginMonitor) {
     this.#owner = owner;
+  }
+
+  // Getters, since three more fields would show in the benchmark's heap for an idle connection.
+  get name(): string {
+    return 'sparkgap identity';
+  }
+
+  get isRoute(): boolean {
+    return false;
+  }
+
+  get decidesAccess(): boolean {
+    return true;
   }
 
   /** Resolves when the user has been looked up after every write that is known to concern it. */

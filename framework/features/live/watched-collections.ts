@@ -16,6 +16,8 @@ type Batch = Map<string, Map<string, { cause: Cause; changes: Change[] }>>;
 export class WatchedCollections implements RecordingOwner, ExpiryHost {
   readonly clock: Clock;
   readonly traits = new CollectionTraits();
+  /** The names of the collections that any guard or login has read. */
+  readonly decidingAccess: string[] = [];
   readonly #indexes = new Map<string, ReadIndex<Dependent>>();
   readonly #pollers = new Map<string, ExpiryPoller>();
   readonly #changes: ChangeBus;
@@ -46,6 +48,8 @@ export class WatchedCollections implements RecordingOwner, ExpiryHost {
     const index = this.#indexes.get(collection.namespace) ?? new ReadIndex<Dependent>(collection);
     this.#indexes.set(collection.namespace, index);
     index.add(read, dependent);
+    const name = collection.collectionName;
+    if (dependent.decidesAccess && !this.decidingAccess.includes(name)) this.decidingAccess.push(name);
     if (!dependent.isRoute || this.#pollers.has(collection.namespace)) return;
     const poller = new ExpiryPoller(collection, this);
     this.#pollers.set(collection.namespace, poller);

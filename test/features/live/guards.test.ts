@@ -3,8 +3,9 @@ import { model, Schema, Types } from 'mongoose';
 import { guard, requiresLogin, requiresRole, resource } from 'sparkgap';
 import { Inbox, startApp, watching } from 'sparkgap/testing';
 import { User } from '../../../app/models/user.model.ts';
+import { driverTap } from '../../../framework/data/changes/driver-tap.ts';
 import { eventually } from '../../support/network.ts';
-import { refusal, serve } from '../../support/serve.ts';
+import { gate, refusal, serve } from '../../support/serve.ts';
 
 const { ObjectId } = Schema.Types;
 const Member = model('Member', new Schema({ team: String, user: ObjectId, seen: Number }));
@@ -245,6 +246,33 @@ test.serial('a value that was computed after a watcher lost access does not reac
     kept.stop();
     await cy.request('/locals');
   }
+});
+
+test.serial('nor does one that saw a write which the database has made, but not yet acknowledged', async (t) => {
+  const { watch, add } = await newTeam(t);
+  const [lost, kept] = [watch(ann, '/cards/{team}'), watch(bob, '/cards/{team}')];
+  await nextOfEach([lost, kept]);
+  const { shortcuts } = driverTap();
+  const client = Member.db.getClient();
+  const shortcut = shortcuts.get(client);
+  t.teardown(() => shortcuts.set(client, shortcut));
+  const acknowledged = gate();
+  const made = gate();
+  shortcuts.set(client, (collection, method, values, viaDriver) => {
+    if (method !== 'deleteOne') return shortcut(collection, method, values, viaDriver);
+    return viaDriver().then((result) => Promise.all([made.open(), acknowledged]).then(() => result));
+  });
+  const removal = Member.deleteOne({ user: ann.user._id }).exec();
+  await made;
+  newRuns();
+  await add('Secret');
+  await eventually(() => runs.cards === 1);
+  await Card.exists({});
+  acknowledged.open();
+  await removal;
+  t.deepEqual(await kept.next(), ['Secret']);
+  t.like(await lost.errors.next(), { status: 403 });
+  await t.throwsAsync(lost.next(1));
 });
 
 test.serial('a guard that reads what cannot be copied or followed is still right for each caller', async (t) => {

@@ -66,7 +66,9 @@ function copyDocument(document: Document, seen: Seen): Document {
   const subdocuments = copy.$getAllSubdocs();
   for (const [index, each] of document.$getAllSubdocs().entries()) {
     const twin = subdocuments[index];
-    if (twin) copyState(each, twin, seen);
+    if (!twin) continue;
+    copyState(each, twin, seen);
+    copyFields(appFieldsOf(each), twin, seen);
   }
   copy.isNew = document.isNew;
   for (const path of document.directModifiedPaths()) copy.markModified(path);

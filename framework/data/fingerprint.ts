@@ -82,9 +82,13 @@ class ContentWriter {
     if (isNested || document instanceof mongoose.Types.Subdocument) this.#copiedOnlyWithItsDocument();
     if (isNested) return this.write(document.toObject());
     const { modelName } = document.constructor as { modelName?: string };
-    const extras = document instanceof mongoose.Model ? appFieldsOf(document) : undefined;
     this.#documents++;
-    const isWritten = this.#items('document', [modelName, storedValuesOf(document), document.$locals, extras]);
+    const isWritten = this.#items('document', [
+      modelName,
+      storedValuesOf(document),
+      document.$locals,
+      appFieldsOf(document),
+    ]);
     this.#documents--;
     return isWritten;
   }

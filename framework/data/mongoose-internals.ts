@@ -59,7 +59,7 @@ export const isNestedObject = (document: Document): boolean => '$__isNested' in 
 
 /** A document's own properties, less Mongoose's: what the app has put on it, and its populated virtuals. */
 export function appFieldsOf(document: object): Fields {
-  const { $__, _doc, $isNew, ...others } = document as Fields;
+  const { $__, _doc, $isNew, $__parent, $basePath, __parentArray, __index, ...others } = document as Fields;
   return others;
 }
 
@@ -225,7 +225,11 @@ export function checkMongoose(): void {
   const { Schema, Model, Document, Error: Errors } = mongoose;
   const fields = { text: { type: String, alias: 'label', default: 'a', trim: true }, place: { city: String } };
   const options = { autoCreate: false, autoIndex: false };
-  const schema = new Schema({ ...fields, other: { type: Schema.Types.ObjectId, ref: 'Probe' } }, options);
+  const inner = new Schema({});
+  const schema = new Schema(
+    { ...fields, one: inner, many: [inner], other: { type: Schema.Types.ObjectId, ref: 'Probe' } },
+    options,
+  );
   // An instance of its own keeps the model out of the app's connections.
   const Probe = new mongoose.Mongoose().model('Probe', schema);
   const variant = Probe.discriminator('Variant', new Schema({}, options)).schema;
@@ -246,6 +250,10 @@ export function checkMongoose(): void {
     'Document#$__.selected': () => !emptyCopyOf(Probe.hydrate({}, { text: 1 })).isSelected('other'),
     'Document#$__.populated': () => populatedPathsOf(populated()).includes('other'),
     'Document#$__.wasPopulated': () => internals(populated().get('other')).$__.wasPopulated,
+    "Subdocument's own properties": () => {
+      const { one, many } = new Probe({ one: {}, many: [{}] });
+      return [one, ...many].every((each) => Object.keys(appFieldsOf(each as object)).length === 0);
+    },
     'Document#$__init': hasMethod(Document.prototype, '$__init'),
     'Document#$__setValue': hasMethod(Document.prototype, '$__setValue'),
     'Model.$init': () => Reflect.get(Probe, '$init'),

@@ -5,10 +5,16 @@ type Forbid = (action: string) => never;
 type Method = (...values: unknown[]) => unknown;
 
 /** The methods of Mongoose's documents that change nothing. Those of the first list give a copy, or no part at all. */
-const COPYING = 'toObject toJSON toBSON toString inspect equals model $model getChanges modifiedPaths'.split(' ');
+const COPYING = 'toObject $toObject toJSON toBSON toString inspect equals model $model getChanges modifiedPaths'.split(
+  ' ',
+);
 const READING = [
-  ...'get $get populated $populated parent $parent ownerDocument $session'.split(' '),
-  ...'isModified $isModified isDirectModified isSelected isDirectSelected isInit $isDefault $isEmpty'.split(' '),
+  ...'get $get $__getValue populated $populated $getPopulatedDocs $getAllSubdocs parent $parent ownerDocument $session'.split(
+    ' ',
+  ),
+  ...'isModified $isModified isDirectModified isSelected isDirectSelected isInit $isDefault $isEmpty $isValid'.split(
+    ' ',
+  ),
 ];
 const CHANGING_A_COLLECTION = ['set', 'add', 'delete', 'clear'];
 const BUILT_IN = [mongoose.Model, mongoose.Types.Subdocument, mongoose.Document].map(({ prototype }) => prototype);

@@ -15,7 +15,15 @@ export class GuardSpark extends MessageSpark {
     this.#spark = spark;
     this.#run = MessageSpark.runOf(spark);
     this.#name = name;
-    this.message = this.#run.runtime.readOnly(message, this.#forbid);
+    const { readOnly } = this.#run.runtime;
+    this.message = readOnly(message, this.#forbid);
+    // What earlier steps have put on the spark itself.
+    for (const key of Reflect.ownKeys(spark)) {
+      if (key in this) continue;
+      const set = (): void => this.#forbid(`set "${String(key)}"`);
+      Object.defineProperty(this, key, { get: () => Reflect.get(readOnly(spark, this.#forbid), key), set });
+    }
+    Object.preventExtensions(this);
   }
 
   /** The guard has ended with this value. Whatever looks like a refusal is one, so that no slip admits a caller. */
@@ -23,7 +31,7 @@ export class GuardSpark extends MessageSpark {
     if (this.#hasEnded || this.replied) return;
     this.#hasEnded = true;
     if (this.#hasErrorStatus) this.error();
-    else if (value === false || value === null) this.status(403).error();
+    else if (!value && value !== undefined) this.status(403).error();
   }
 
   override get request(): SparkRequest {

@@ -11,7 +11,7 @@ type GuardStep<Found, Input, Values> = {
 
 /**
  * Declares that a step only admits or refuses. It may look at the caller, and a watch behind it is still shared. It
- * cannot change the request: an attempt throws. It refuses as any step does, or by returning `false` or `null`.
+ * cannot change the request: an attempt throws. It refuses as any step does, or by returning `false`, `null` or 0.
  *
  * ```ts
  * const isMember = guard(async (spark, message) => {

@@ -4,7 +4,7 @@ import { normalisePath, prefixTest } from './path.ts';
 import type { Params } from './pattern.ts';
 import type { Group, Route } from './route.ts';
 import { RouteIndex } from './route-index.ts';
-import { standingFor } from './step-kinds.ts';
+import { kindOf, standingFor } from './step-kinds.ts';
 import type { Message, ParamHook, PlainStep, Spark, Step } from './types.ts';
 
 type PlainHook = (spark: Spark, message: Message, value: unknown) => unknown;
@@ -106,11 +106,15 @@ export class RouteTable {
       ...(route.input ? [this.#validatorOf(route.input)] : []),
       ...this.#hooksOf(route).map(({ step }) => step),
       ...route.steps,
+      ...(kindOf(route.steps.at(-1) as Step) ? [admitted] : []),
     ];
     this.#chains.set(route, chain);
     return chain;
   }
 }
+
+/** A guard cannot reply, so this does for a route that ends in one. */
+const admitted: Step = () => true;
 
 function contains(outer: Group, inner: Group | undefined): boolean {
   return inner !== undefined && (inner === outer || contains(outer, inner.parent));

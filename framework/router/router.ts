@@ -83,6 +83,17 @@ export class Router<Routes extends RouteType = never, Known = unknown> {
     steps: Steps<NoInfer<OutputOf<Given>>, NoInfer<ParamsOf<Text>>, Result, Known>,
     options?: RouteOptions<Given, Read>,
   ): Router<Routes | Typed<Text, InputOf<Given>, ReplyOf<Result>, Read>, Known>;
+  /** For steps that name other things on the request than those that are known. */
+  addRoute<
+    const Text extends string,
+    Result,
+    Given extends Schema | undefined = undefined,
+    Read extends boolean = false,
+  >(
+    pattern: Text,
+    steps: Steps<NoInfer<OutputOf<Given>>, NoInfer<ParamsOf<Text>>, Result>,
+    options?: RouteOptions<Given, Read>,
+  ): Router<Routes | Typed<Text, InputOf<Given>, ReplyOf<Result>, Read>, Known>;
   addRoute(pattern: string, steps: unknown, options: RouteOptions = {}): unknown {
     const full = new Pattern(this.#within(pattern), options.rules);
     this.#table.add(defineRoute(full, this.#group, [steps].flat() as Step[], options), options.priority ?? 0);
@@ -98,6 +109,7 @@ export class Router<Routes extends RouteType = never, Known = unknown> {
 
   /** Runs `step` before all else, for every route or for those under `prefix`. */
   use<Found>(step: Step<unknown, Params, unknown, Known> & Ensures<Found>): Router<Routes, Known & Found>;
+  use(step: Step): this;
   use(prefix: string, step: Step): this;
   use(first: string | Step, second?: Step): unknown {
     const [prefix, step] = typeof first === 'string' ? [first, second] : ['/', first];

@@ -48,3 +48,12 @@ crossroads
   .mount('/o', resource(Member, { access: { list: [requiresLogin, isMember] }, reuse: true }));
 // @ts-expect-error Middleware under a prefix may not apply.
 crossroads.use('/p', requiresLogin).addRoute('/q', (spark) => spark.request.user.id);
+
+// A step may name what a param hook has left, whatever the guards before it ensure.
+const show = (spark: Spark<{ note: string }>) => spark.request.note;
+crossroads
+  .use(requiresLogin)
+  .use(show)
+  .addRoute('/r', show)
+  .addRoute('/s', [log, show])
+  .mount('/t', (group) => group.addRoute('/u', [requiresLogin, show]));

@@ -1,12 +1,10 @@
-import { GuardCheck } from './guard-check.ts';
+import { GuardCheck, type Occasion } from './guard-check.ts';
 import type { Applicant, Checkpoint, Obstacle, SharingHost, Target } from './sharing.ts';
 
-interface Question {
+interface Question extends Occasion {
   readonly checkpoints: readonly Checkpoint[];
   /** The scope of the result that is wanted. */
   readonly scope: string;
-  /** False where the caller already holds one of its link's slots for this. */
-  readonly takesSlot: boolean;
   /** Told of the first thing in the way, or of nothing if the caller is admitted. */
   decided(obstacle: Obstacle | undefined): void;
 }
@@ -76,7 +74,7 @@ export class Admission {
    * the result was made. Otherwise a guard that reads a busy collection would never let a value through.
    */
   #continue(question: Question, from: number, ran?: GuardCheck): void {
-    const { checkpoints, scope, takesSlot } = question;
+    const { checkpoints, scope } = question;
     let obstacle: Obstacle | undefined;
     for (let at = from; at < checkpoints.length && !obstacle; at++) {
       const checkpoint = checkpoints[at] as Checkpoint;
@@ -84,7 +82,7 @@ export class Admission {
       if (check !== ran && !check.holdsFor(checkpoint)) {
         return check.run(
           checkpoint,
-          takesSlot,
+          question,
           () => this.#question === question && this.#continue(question, at, check),
         );
       }

@@ -65,10 +65,14 @@ export class Dependencies {
     return heard.then((hasHeardAll) => this.pending?.then(() => hasHeardAll) ?? hasHeardAll);
   }
 
-  /** Calls `start`, and until `end` records what it reads, in place of what the dependent read before. */
-  begin(dependent: Dependent, start: () => void): void {
+  /**
+   * Calls `start`, and until `end` records what it reads, in place of what the dependent read before. If it runs again
+   * without having been woken, the latest run of `after` counts as the cause, so that a loop between the two shows.
+   */
+  begin(dependent: Dependent, start: () => void, after?: Dependent): void {
     const earlier = this.#recordings.get(dependent);
-    const recording = new Recording(dependent, earlier?.nextChain, this.#collections);
+    const chain = earlier && (earlier.nextChain ?? (after && this.#recordings.get(after)?.cause.chain));
+    const recording = new Recording(dependent, chain, this.#collections);
     recording.sharedUntil = earlier?.sharedUntil ?? 0;
     this.forget(dependent);
     this.#recordings.set(dependent, recording);
@@ -175,6 +179,7 @@ export class Dependencies {
 
   #wake(dependent: Dependent, cause: Cause): void {
     if (dependent.isCache || this.#admit(dependent, cause)) this.#context.outside(() => dependent.stale());
+    else dependent.expire?.();
   }
 
   #admit(dependent: Dependent, cause: Cause): boolean {

@@ -15,6 +15,14 @@ import {
   type Target,
 } from './sharing.ts';
 
+/** Why a guard is run. */
+export interface Occasion {
+  /** False where the caller already holds one of its link's slots for this. */
+  readonly takesSlot: boolean;
+  /** The watch whose result is at stake. */
+  readonly asker?: Dependent;
+}
+
 /** One run of the guard. */
 interface Attempt {
   readonly run: RequestRun;
@@ -64,14 +72,14 @@ export class GuardCheck implements Dependent, RunListener {
     return obstacle && 'scope' in obstacle && obstacle.scope === scope ? undefined : obstacle;
   }
 
-  /** `takesSlot` is false where the caller already holds one of its link's slots for this. */
-  run(checkpoint: Checkpoint, takesSlot: boolean, done: () => void): void {
+  run(checkpoint: Checkpoint, { takesSlot, asker }: Occasion, done: () => void): void {
     const { unreported, dependencies } = this.#host;
     const { path, match } = this.#target;
     const { step, kind, state } = checkpoint;
     const caller = this.#applicant.observe();
     const borrow: Step = (spark, message) => {
-      if (spark.request && caller.ownRequest) attempt.loan = state?.lend(caller.ownRequest, message, kind === 'scope');
+      const request = spark.request && (caller.ownRequest as object);
+      attempt.loan = state?.lend({ request, message, spark }, kind === 'scope');
     };
     const chain = state ? [borrow, step, admit] : [step, admit];
     const run = new RequestRun(unreported, caller, this, { seq: 0, route: path }, { ...match, chain });
@@ -84,7 +92,7 @@ export class GuardCheck implements Dependent, RunListener {
       attempt.queued = undefined;
       this.#isStale = false;
       if (kind === 'user guard' || !this.#applicant.accessChanged) run.startWith(slot);
-      else dependencies.begin(this, () => run.startWith(slot));
+      else dependencies.begin(this, () => run.startWith(slot), asker);
       run.startDeadline();
     };
     this.cancel();

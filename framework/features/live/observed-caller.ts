@@ -10,6 +10,8 @@ export class ObservedCaller implements Caller {
   onLook: ((what: string) => void) | undefined;
   /** The run's `spark.request`, which can be read here without being observed. Undefined until a step asks for it. */
   ownRequest: SparkRequest | undefined;
+  /** The keys that the chain has looked for on the request in vain. Express' middleware may set them for others. */
+  missingKeys: Set<string | symbol> | undefined;
   readonly #caller: Caller;
 
   constructor(caller: Caller) {
@@ -44,6 +46,7 @@ export class ObservedCaller implements Caller {
     const look = <Result>(key: string | symbol | undefined, result: Result): Result => {
       if (key === undefined) this.onLook?.('spark.request');
       else if (key === 'user' || key in upgrade) this.onLook?.(`spark.request.${String(key)}`);
+      else if (!(key in own)) this.missingKeys = (this.missingKeys ?? new Set()).add(key);
       return result;
     };
     const change = (key: string | symbol, result: boolean): boolean => (key === 'user' ? look(key, result) : result);

@@ -19,6 +19,8 @@ export interface Dependent {
   /** True for a stored reply. It never runs again, so it cannot loop, and every write that concerns it must reach it. */
   readonly isCache?: boolean;
   stale(): void;
+  /** Called in place of `stale` where running again at once might loop. */
+  expire?(): void;
 }
 
 /**

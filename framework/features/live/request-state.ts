@@ -1,24 +1,34 @@
 import { deepCopy } from '../../data/deep-copy.ts';
 import { fingerprint } from '../../data/fingerprint.ts';
 import { RequestError } from '../../protocol/errors.ts';
-import type { Message, SparkRequest } from '../../router/types.ts';
 
-export type Key = string | symbol;
+/** The objects of a request on which a step can leave something. `request` is undefined until a step has asked for it. */
+export type Holders = Record<'request' | 'message' | 'spark', object | undefined>;
 
-/** What steps have put on `spark.request`, and the two parts of the message that they may change. */
-export type Values = Map<Key, unknown>;
+interface Entry {
+  readonly holder: keyof Holders;
+  readonly key: string | symbol;
+  readonly value: unknown;
+}
 
-const DATA = Symbol('message.data');
-const PARAMS = Symbol('message.params');
-/** Stands for the list of keys, which tells a guard that something is absent. */
-const KEYS = Symbol('keys');
+/** All that is on those objects, by a name such as `request.board`. */
+export type Values = Map<string, Entry>;
+
+/** Stands for the list of names, which tells a guard that something is absent. */
+const NAMES = 'names';
 /** In place of a value that cannot be copied, and so may not be shown to another caller's guard. */
 const WITHHELD = Symbol('withheld');
 
-export function valuesOf(request: SparkRequest | undefined, { data, params }: Message, withUser = false): Values {
-  const values: Values = new Map<Key, unknown>().set(DATA, data).set(PARAMS, params);
-  for (const key of request ? Reflect.ownKeys(request) : []) {
-    if (withUser || key !== 'user') values.set(key, Reflect.get(request as object, key));
+export function valuesOf(holders: Holders, withUser = false): Values {
+  const values: Values = new Map();
+  for (const holder of ['request', 'message', 'spark'] as const) {
+    const object = holders[holder] ?? {};
+    for (const key of Reflect.ownKeys(object)) {
+      let name = `${holder}.${String(key)}`;
+      // Two symbols may have one description.
+      while (values.has(name)) name += "'";
+      if (withUser || name !== 'request.user') values.set(name, { holder, key, value: Reflect.get(object, key) });
+    }
   }
   return values;
 }
@@ -26,7 +36,7 @@ export function valuesOf(request: SparkRequest | undefined, { data, params }: Me
 /** One guard's use of a request's state. */
 export interface Loan {
   /** What the guard has looked at so far, each with its fingerprint. */
-  readonly looked: Map<Key, string | undefined>;
+  readonly looked: Map<string, string | undefined>;
   /** It has asked for a value that only a run of its caller's own can give it. */
   needsOwnRun: boolean;
   /** Stops the noting, and gives the values as they are now. */
@@ -42,24 +52,25 @@ export class RequestState {
   size = 0;
   readonly #values: Values = new Map();
   /** A value that has no fingerprint here counts as changed in every run. */
-  readonly #prints = new Map<Key, string>();
+  readonly #prints = new Map<string, string>();
 
   /** The state of a run that has looked at its caller. It is lent to that caller alone, so it needs no copy. */
   static personal(values: Values): RequestState {
     const state = new RequestState();
-    for (const [key, value] of values) state.#values.set(key, value);
+    for (const [name, entry] of values) state.#values.set(name, entry);
     return state;
   }
 
   /** `isOwn` says that the run is for one caller, who may therefore be lent what cannot be copied. */
   static copied(values: Values, isOwn: boolean): RequestState {
     const state = new RequestState();
-    state.#prints.set(KEYS, JSON.stringify(Array.from(values.keys(), String)));
-    for (const [key, value] of values) {
-      const print = fingerprint(value);
-      state.#values.set(key, print?.isCopyable ? deepCopy(value) : isOwn ? value : WITHHELD);
+    state.#prints.set(NAMES, JSON.stringify([...values.keys()]));
+    for (const [name, entry] of values) {
+      const print = fingerprint(entry.value);
+      const value = print?.isCopyable ? deepCopy(entry.value) : isOwn ? entry.value : WITHHELD;
+      state.#values.set(name, { ...entry, value });
       if (!print?.isCopyable) continue;
-      state.#prints.set(key, print.text);
+      state.#prints.set(name, print.text);
       state.size += print.size;
     }
     return state;
@@ -67,26 +78,26 @@ export class RequestState {
 
   /** Whether a guard that looked at these things in another state would find the same here. */
   hasSame(looked: Loan['looked']): boolean {
-    for (const [key, print] of looked) if (print === undefined || print !== this.#prints.get(key)) return false;
+    for (const [name, print] of looked) if (print === undefined || print !== this.#prints.get(name)) return false;
     return true;
   }
 
-  /** Puts the values on a guard's request and message. A step that may change them gets copies of its own. */
-  lend(request: SparkRequest, message: Message, mayChange: boolean): Loan {
+  /** Puts the values on a guard's own request. A step that may change them gets copies of its own. */
+  lend(holders: Record<keyof Holders, object>, mayChange: boolean): Loan {
     let isOpen = true;
     const loan: Loan = {
-      looked: new Map([[KEYS, this.#prints.get(KEYS)]]),
+      looked: new Map([[NAMES, this.#prints.get(NAMES)]]),
       needsOwnRun: false,
       end: () => {
         isOpen = false;
-        return valuesOf(request, message);
+        return valuesOf(holders);
       },
     };
-    for (const [key, stored] of this.#values) {
+    for (const [name, { holder, key, value: stored }] of this.#values) {
       let value = mayChange ? deepCopy(stored) : stored;
       const get = (): unknown => {
         if (!isOpen) return value;
-        loan.looked.set(key, this.#prints.get(key));
+        loan.looked.set(name, this.#prints.get(name));
         if (value !== WITHHELD) return value;
         loan.needsOwnRun = true;
         throw new RequestError('aborted', 'This step runs again in a run of its own');
@@ -94,8 +105,7 @@ export class RequestState {
       const set = (given: unknown): void => {
         value = given;
       };
-      const [owner, name] = key === DATA ? [message, 'data'] : key === PARAMS ? [message, 'params'] : [request, key];
-      Object.defineProperty(owner, name, { get, set, enumerable: true, configurable: true });
+      Object.defineProperty(holders[holder], key, { get, set, enumerable: true, configurable: true });
     }
     return loan;
   }
@@ -105,13 +115,13 @@ export class RequestState {
    * that cannot be told. `before` has the values that the step was given, if those were not lent.
    */
   changesIn(after: Values, before = this.#values): string | undefined {
-    const changes: [key: string, print: string | undefined][] = [];
-    for (const key of new Set([...before.keys(), ...after.keys()])) {
-      const earlier = this.#prints.get(key);
-      if (earlier === undefined && before.has(key) && before.get(key) === after.get(key)) continue;
-      const print = after.has(key) ? fingerprint(after.get(key))?.text : 'deleted';
+    const changes: [name: string, print: string][] = [];
+    for (const name of new Set([...before.keys(), ...after.keys()])) {
+      const [earlier, given, left] = [this.#prints.get(name), before.get(name), after.get(name)];
+      if (earlier === undefined && given && left && given.value === left.value) continue;
+      const print = left ? fingerprint(left.value)?.text : 'deleted';
       if (print === undefined) return undefined;
-      if (print !== earlier) changes.push([String(key), print]);
+      if (print !== earlier) changes.push([name, print]);
     }
     return JSON.stringify(changes);
   }

@@ -62,8 +62,9 @@ export class ReusableRequest implements Applicant {
     return new RequestCaller(this);
   }
 
-  receive({ checkpoints, outcome, hasScopeMoved }: RunResult): void {
+  receive({ checkpoints, outcome, hasScopeMoved, missingKeys }: RunResult): void {
     if (!this.read.mayContinue()) return;
+    if (missingKeys.some((key) => key in this.caller.request)) return this.runAlone();
     if (outcome && checkpoints.length === 0) return this.read.finish(outcome);
     if (hasScopeMoved) return this.runAlone();
     this.admission.decide({

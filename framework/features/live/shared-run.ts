@@ -4,7 +4,7 @@ import type { Outcome } from '../../router/outcome.ts';
 import { RequestRun, type RunListener } from '../../router/request-run.ts';
 import type { Slot } from '../../router/scheduler.ts';
 import { kindOf, type StepKind } from '../../router/step-kinds.ts';
-import type { Message, Next, Step } from '../../router/types.ts';
+import type { Next, Step } from '../../router/types.ts';
 import type { Admission } from './admission.ts';
 import type { ObservedCaller } from './observed-caller.ts';
 import type { Dependent } from './recording.ts';
@@ -25,6 +25,8 @@ export interface RunResult {
   readonly outcome: Outcome | undefined;
   /** Set if a step has looked at the caller, who alone may then have the result. */
   readonly personal: PersonalReason | undefined;
+  /** A caller whose request has one of these keys might get another result. */
+  readonly missingKeys: readonly (string | symbol)[];
   /** The scope step gave something else than it had given for this caller before, as when it uses the time. */
   readonly hasScopeMoved: boolean;
 }
@@ -106,6 +108,7 @@ export class SharedRun implements RunListener {
       checkpoints: this.#checkpoints,
       outcome: this.#isAtCheckpoint || hasScopeMoved || outcome === STOPPED ? undefined : outcome,
       personal: this.#personal,
+      missingKeys: [...(this.#caller.missingKeys ?? [])],
       hasScopeMoved,
     };
     this.#isAtCheckpoint = false;
@@ -122,29 +125,28 @@ export class SharedRun implements RunListener {
       };
   }
 
-  /** The last step gives the reply, so it is a part of the run even if it is a guard. */
   #inPlaceOf(step: Step, index: number): Step {
     const kind = kindOf(step);
-    if (!kind || index === this.#owner.target.match.chain.length - 1) return step;
-    if (kind !== 'scope') return (_spark, message, next) => this.#stopAt(step, kind, index, message, next);
+    if (!kind) return step;
+    if (kind !== 'scope') return (_spark, _message, next) => this.#stopAt(step, kind, index, next);
     // The steps after a scope step need what it leaves, so it also runs here.
     return (spark, message, next) => {
       const runStep = async (): Promise<void> => {
         await step(spark, message, next);
-        if (this.#run.mayContinue() && this.#isInScope(message)) next();
+        if (this.#run.mayContinue() && this.#isInScope()) next();
       };
       const start = (): void => void runStep().catch((error: unknown) => this.#run.fail(error));
       if (this.#personal || this.#owner.isPersonal) return start();
-      this.#stopAt(step, kind, index, message, () => {
-        this.#scoping = { before: valuesOf(this.#caller.ownRequest, message), sawCaller: false };
+      this.#stopAt(step, kind, index, () => {
+        this.#scoping = { before: this.#values(), sawCaller: false };
         start();
       });
     };
   }
 
-  #stopAt(step: Step, kind: StepKind, index: number, message: Message, next: Next): void {
+  #stopAt(step: Step, kind: StepKind, index: number, next: Next): void {
     const { dependencies } = this.#host;
-    const checkpoint = { serial: ++checkpointCount, index, step, kind, state: this.#stateFor(kind, message) };
+    const checkpoint = { serial: ++checkpointCount, index, step, kind, state: this.#stateFor(kind) };
     const leader = this.#leader;
     this.#checkpoints.push(checkpoint);
     if (!leader) return this.#run.finish(STOPPED);
@@ -156,23 +158,33 @@ export class SharedRun implements RunListener {
         if (obstacle || this.#caller.identity?.login !== this.#login) this.#run.finish(STOPPED);
         else next();
       });
-    const question = { checkpoints: [checkpoint], scope: this.#owner.scope, takesSlot: false, decided };
+    const question = {
+      checkpoints: [checkpoint],
+      scope: this.#owner.scope,
+      takesSlot: false,
+      asker: this.#owner,
+      decided,
+    };
     dependencies.outside(() => leader.decide(question));
   }
 
-  #stateFor(kind: StepKind, message: Message): RequestState | undefined {
-    const request = this.#caller.ownRequest;
+  #values(withUser = false): Values {
+    const { message, spark } = this.#run;
+    return valuesOf({ request: this.#caller.ownRequest, message, spark }, withUser);
+  }
+
+  #stateFor(kind: StepKind): RequestState | undefined {
     // A step that has looked at the caller may have replaced the user, or changed it.
-    if (this.#personal) return RequestState.personal(valuesOf(request, message, true));
-    return kind === 'user guard' ? undefined : RequestState.copied(valuesOf(request, message), this.#owner.isPersonal);
+    if (this.#personal) return RequestState.personal(this.#values(true));
+    return kind === 'user guard' ? undefined : RequestState.copied(this.#values(), this.#owner.isPersonal);
   }
 
   /** After the scope step: stops the run unless that step has given what it gave the callers who wait for the result. */
-  #isInScope(message: Message): boolean {
+  #isInScope(): boolean {
     if (!this.#scoping) return true;
     const { before, sawCaller } = this.#scoping;
     const { state } = this.#checkpoints.at(-1) as Checkpoint;
-    const scope = sawCaller ? state?.changesIn(valuesOf(this.#caller.ownRequest, message), before) : NO_SCOPE;
+    const scope = sawCaller ? state?.changesIn(this.#values(), before) : NO_SCOPE;
     if (scope !== this.#owner.scope) {
       this.#scoping.sawCaller = true;
       this.#run.finish(STOPPED);

@@ -4,6 +4,7 @@ import type { Outcome } from '../../router/outcome.ts';
 import type { Slot } from '../../router/scheduler.ts';
 import { type Differences, FeedValue } from './feed.ts';
 import { NextRun } from './next-run.ts';
+import type { Pacer } from './pacer.ts';
 import { type RunOwner, type RunResult, SharedRun, sizeOf } from './shared-run.ts';
 import {
   type Checkpoint,
@@ -25,6 +26,7 @@ const MAX_SCOPE_CHANGES = 3;
 export interface WatchHost extends SharingHost {
   readonly memory: WatchMemory;
   readonly differences: Differences;
+  readonly pacer: Pacer;
   nextId(): number;
   /** Adds a watcher to the shared watch of that scope, or to one of its own. */
   place(target: Target, watcher: Watcher, where: string | PersonalReason): void;
@@ -111,7 +113,8 @@ export class SharedWatch implements RunOwner, WatcherGroup {
   stale(): void {
     if (this.#isStale) return;
     this.#isStale = true;
-    this.#runSoon();
+    if (this.isPersonal) this.#host.pacer.admit(() => this.#runSoon());
+    else this.#runSoon();
   }
 
   accessChanged(watcher: Watcher): void {
@@ -191,7 +194,7 @@ export class SharedWatch implements RunOwner, WatcherGroup {
       this.#give(watcher, published, obstacle);
       if (this.#isStale || this.#due) this.#runSoon();
     };
-    admission.decide({ checkpoints, scope: this.scope, takesSlot: true, decided });
+    admission.decide({ checkpoints, scope: this.scope, takesSlot: true, asker: this, decided });
   }
 
   #give(watcher: Watcher, published: Published, obstacle?: Obstacle): void {

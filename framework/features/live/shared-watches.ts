@@ -2,6 +2,7 @@ import type { Runtime } from '../../router/caller.ts';
 import type { Route } from '../../router/route.ts';
 import type { Dependencies } from './dependencies.ts';
 import { Differences } from './feed.ts';
+import { Pacer } from './pacer.ts';
 import { SharedWatch, type WatchHost } from './shared-watch.ts';
 import { NO_SCOPE, type PersonalReason, type SharingHost, type Target } from './sharing.ts';
 import { WatchMemory } from './watch-memory.ts';
@@ -17,6 +18,7 @@ export class SharedWatches implements WatchHost {
   readonly dependencies: Dependencies;
   readonly memory = new WatchMemory();
   readonly differences = new Differences();
+  readonly pacer = new Pacer();
   readonly #byKey = new Map<string, SharedWatch>();
   /** How many personal watches each route has. It is infinite once that route has been logged. */
   readonly #personalCounts = new Map<Route, number>();

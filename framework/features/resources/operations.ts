@@ -4,7 +4,7 @@ import { conflict } from '../../data/errors.ts';
 import { type FieldType, interceptSave, type Writer } from '../../data/mongoose-internals.ts';
 import { hiddenPaths, unaliased } from '../../data/schema-fields.ts';
 import { RequestError } from '../../protocol/errors.ts';
-import { named, ofKind } from '../../router/step-kinds.ts';
+import { named } from '../../router/step-kinds.ts';
 import type { Message, Spark, Step } from '../../router/types.ts';
 import type { Loaded } from './access.ts';
 import { assign, newRecord } from './assign.ts';
@@ -13,6 +13,7 @@ import type { AnyModel, Filter, Operation, ResourceOptions } from './options.ts'
 import { readPage } from './paging.ts';
 import { topOf } from './paths.ts';
 import { withinScope } from './scope.ts';
+import { filtersOf, scopeStep } from './scope-step.ts';
 import { shown } from './shown.ts';
 import type { UpdateInput } from './update-input.ts';
 import { checkScalar, objectIn } from './values.ts';
@@ -31,16 +32,6 @@ interface Prepared {
 }
 
 type Steps = Record<Operation | 'validateUpdate', Step> & Record<'load' | 'loadForUpdate' | 'beforeList', Step[]>;
-
-/** Where a scope step leaves the caller's filters. Watchers for whom they are the same share the steps after it. */
-const FILTERS = Symbol('scope');
-const filtersOf = ({ request }: Spark): Filter[] => Reflect.get(request, FILTERS) ?? [];
-
-function scopeStep(filters: (spark: Spark, message: Message) => Promise<Filter[]>): Step {
-  const scope = async (spark: Spark, message: Message): Promise<void> =>
-    void Reflect.set(spark.request, FILTERS, await filters(spark, message));
-  return ofKind('scope', scope);
-}
 
 /** The controllers of a resource, and the steps that load its record and finish the validation of an update. */
 export function operations(model: AnyModel, options: ResourceOptions<Document>, { late }: UpdateInput): Steps {
@@ -95,7 +86,7 @@ export function operations(model: AnyModel, options: ResourceOptions<Document>, 
       loadings.set(spark.request.record, { scope });
     });
     return options.scope
-      ? [checkId, scopeStep(async (spark, message) => [await scopeOf(spark, message)]), load]
+      ? [checkId, scopeStep('read', options, async (spark, message) => [await scopeOf(spark, message)]), load]
       : [load];
   };
 
@@ -107,7 +98,7 @@ export function operations(model: AnyModel, options: ResourceOptions<Document>, 
     await before.list?.(extra, spark, message);
   };
   const listsOwn = options.access.list === 'owner';
-  const listScope = scopeStep(async (spark, message) => [
+  const listScope = scopeStep('list', options, async (spark, message) => [
     await scopeOf(spark, message),
     listsOwn ? { [owner as string]: spark.request.user?.id } : {},
   ]);

@@ -5,12 +5,17 @@ import { Inbox, startApp, watching } from 'sparkgap/testing';
 import { User } from '../../../app/models/user.model.ts';
 import { driverTap } from '../../../framework/data/changes/driver-tap.ts';
 import { eventually } from '../../support/network.ts';
+import { tempFolder } from '../../support/processes.ts';
 import { gate, refusal, serve } from '../../support/serve.ts';
 
 const { ObjectId } = Schema.Types;
 const Member = model('Member', new Schema({ team: String, user: ObjectId, seen: Number }));
 const Card = model('Card', new Schema({ team: String, title: String, user: ObjectId, from: Number }));
+const ban = new Schema({ user: ObjectId });
+ban.virtual('person', { ref: 'User', localField: 'user', foreignField: '_id', justOne: true });
 const boardSchema = new Schema({
+  owner: { type: ObjectId, ref: 'User' },
+  bans: [ban],
   _id: String,
   title: String,
   banned: [ObjectId],
@@ -60,6 +65,13 @@ const teamOf = counted('scope', async ({ request }) => ({
   team: (await Member.findOne({ user: request.user._id }))?.team,
 }));
 
+const isBanned = (board, { request }) => Boolean(board?.bans.some(({ person }) => person?.id === request.user.id));
+const LOOKS = {
+  spark: (spark) => !isBanned(spark.board, spark),
+  message: (spark, message) => !isBanned(message.board, spark),
+  owner: ({ request }) => request.board.owner.equals(request.user),
+};
+
 const CHANGES = {
   'set "extra"': (spark) => Object.assign(spark.request, { extra: 1 }),
   'set "user"': (spark) => Object.assign(spark.request, { user: undefined }),
@@ -91,7 +103,7 @@ const app = await startApp({
   clock,
   settings: { logLevel: 'silent' },
   routes(_express, crossroads, server) {
-    server.log.warn = (_fields, text) => warnings.push(text);
+    server.log.warn = ({ route }, text) => warnings.push(`${route}: ${text}`);
     const read = (path, steps) => crossroads.addRoute(path, steps, { read: true, reuse: true });
     read('/cards/{team}', [requiresLogin, isMember, cards]);
     read('/board/{team}', [loadBoard, requiresLogin, isNotBanned, cards]);
@@ -127,10 +139,21 @@ const app = await startApp({
     ]);
     read('/unlocked/{team}', [guard((spark) => spark.locals.isUnlocked === true), cards]);
     const stamp = async (spark, message) => {
-      await Member.updateOne({ user: spark.request.user._id }, { $inc: { seen: 1 } });
-      return membership(spark, message);
+      const member = await membership(spark, message);
+      return Member.updateOne(member, { $inc: { seen: 1 } });
     };
-    read('/stamping/{team}', [requiresLogin, guard(counted('stamp', stamp)), cards]);
+    read('/stamping/{team}', [
+      requiresLogin,
+      guard(counted('stamp', stamp)),
+      (_spark, { params }) => Member.find({ team: params.team }),
+    ]);
+    const purge = async (spark, message) => (await Member.deleteMany({ seen: -1 })) && membership(spark, message);
+    read('/purging/{team}', [requiresLogin, guard(purge), cards]);
+    const leave = async (spark, message) => {
+      const board = await Board.findById(message.params.team).populate(['owner', 'bans.person']);
+      for (const holder of [spark, message, spark.request]) holder.board = board;
+    };
+    for (const [how, look] of Object.entries(LOOKS)) read(`/look/${how}/{team}`, [leave, requiresLogin, guard(look)]);
     const isListed = async ({ request: { user, board } }, { data }) => {
       const filters = [{ user }, { user: { $nin: board.banned } }, data.filter, { $or: data.either }];
       return (
@@ -145,7 +168,8 @@ const app = await startApp({
       guard((spark, message) => CHANGES[message.data.how](spark, message)),
       cards,
     ]);
-    const after = { list: counted('list', () => {}) };
+    const count = counted('list', () => {});
+    const after = { list: (items) => count(items) };
     const mount = (path, options) =>
       crossroads.mount(path, resource(Card, { access: { list: 'signedIn', read: 'signedIn' }, after, ...options }));
     mount('/scoped', { scope: teamOf, reuse: true });
@@ -154,9 +178,15 @@ const app = await startApp({
     mount('/own-timed', {
       scope: ({ request }) => ({ user: request.user._id, from: { $lte: clock.now() + Math.random() } }),
     });
+    const names = new WeakMap();
+    mount('/memo', {
+      scope: (spark) => names.set(spark, spark.request.user.username) && {},
+      after: { list: (items, spark) => items.splice(0, items.length, { name: names.get(spark) }) },
+    });
     mount('/telling', {
-      scope: ({ request }) => Object.assign(request, { name: request.user.username }) && {},
-      after: { list: (items, { request }) => items.splice(0, items.length, { name: request.name }) },
+      reuse: true,
+      scope: ({ request }, message) => Object.assign(message, { name: request.user.username }) && {},
+      after: { list: (items, _spark, { name }) => items.splice(0, items.length, { name }) },
     });
   },
 });
@@ -313,13 +343,38 @@ test.serial("watches that end while their guards run leave their link's slots fr
   t.deepEqual(await ann.request(`/cards/${team}`), []);
 });
 
-test.serial('a guard that writes what it reads does not wake itself for ever', async (t) => {
+test.serial('a guard that writes does not wake itself or its watch for ever', async (t) => {
+  const { watch } = await newTeam(t);
+  const stamps = watch(ann, '/stamping/{team}');
+  await eventually(() => warnings.some((text) => text.startsWith('/stamping/{team}: A watched read writes')));
+  const [last] = await Member.find({ user: ann.user._id });
+  stamps.stop();
+  t.true(last.seen <= 5, `It wrote ${last.seen} times`);
+});
+
+test.serial("one watcher's guard can take another's access away", async (t) => {
   const { watch, add } = await newTeam(t);
-  const board = watch(ann, '/stamping/{team}');
-  await board.next();
-  await add('One');
-  t.deepEqual(await board.next(), ['One']);
-  t.is(newRuns().stamp, 1);
+  const lost = watch(bob, '/purging/{team}');
+  await lost.next();
+  await Member.db.db.command({
+    update: 'members',
+    updates: [{ q: { user: new Types.ObjectId(bob.user._id) }, u: { $set: { seen: -1 } } }],
+  });
+  await watch(ann, '/purging/{team}').next();
+  await add('Secret');
+  t.like(await lost.errors.next(), { status: 403 });
+  await t.throwsAsync(lost.next(1));
+});
+
+test.serial('a guard finds what earlier steps left on the spark, the message and in subdocuments', async (t) => {
+  const { team, watch } = await newTeam(t);
+  await Board.updateOne({ _id: team }, { owner: ann.user._id, bans: [{ user: bob.user._id }] });
+  for (const how of Object.keys(LOOKS)) {
+    t.is(await watch(ann, `/look/${how}/{team}`).next(), true, how);
+    t.is(await ann.request(`/look/${how}/${team}`), true, how);
+    t.like(await watch(bob, `/look/${how}/{team}`).errors.next(), { status: 403 }, how);
+    t.like(await refusal(bob.request(`/look/${how}/${team}`)), { status: 403 }, how);
+  }
 });
 
 test.serial('a guard that tries to change the request throws, and names what it tried', async (t) => {
@@ -338,6 +393,7 @@ test('a guard refuses in each way that a step does, and serves as middleware and
     403: [
       () => false,
       async () => null,
+      () => 0,
       (spark) => void spark.status(403),
       (spark, _message, next) => next(void spark.status(403)),
     ],
@@ -420,8 +476,10 @@ test.serial(
     for (const list of timed) t.like(await list.next(), { items: [{ title: 'Now' }] });
     t.is(newRuns().list, 2);
 
-    for (const client of members)
-      t.deepEqual((await watch(client, '/telling/list').next()).items, [{ name: client.user.username }]);
+    for (const path of ['/telling/list', '/memo/list']) {
+      for (const client of members)
+        t.deepEqual((await watch(client, path).next()).items, [{ name: client.user.username }]);
+    }
   },
 );
 
@@ -543,6 +601,22 @@ test('a route whose replies are never asked for again stores one only at the sec
   const replies = [];
   for (const path of ['/a', '/a', '/a', '/b', '/b']) replies.push(await client.request(path));
   t.deepEqual(replies, [201, 202, 202, 203, 203]);
+});
+
+test("a reply is not reused for a caller to whom Express' middleware has given what the run looked for", async (t) => {
+  const root = await tempFolder(t, {
+    'package.json': '{ "type": "module" }',
+    'config/middleware/tenant.ts': `export default (app) => app.use((request, _response, next) => {
+      if (request.headers['x-tenant']) request.tenant = request.headers['x-tenant'];
+      next();
+    });`,
+  });
+  const tenant = ({ request }) => request.tenant ?? 'none';
+  const own = await serve(t, (crossroads) => crossroads.addRoute('/tenant', tenant, { read: true, reuse: true }), {
+    root,
+  });
+  const ask = async (headers) => (await fetch(`${own.url}/api/tenant`, { headers })).json();
+  t.deepEqual([await ask({}), await ask({ 'x-tenant': 'red' }), await ask({})], ['none', 'red', 'none']);
 });
 
 test('reuse is refused on a write, and without it no reply is reused', async (t) => {

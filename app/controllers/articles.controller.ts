@@ -1,5 +1,5 @@
 import { isObjectIdOrHexString, type Types } from 'mongoose';
-import { excerpts, guard, type Message, type SignedInUser, type Spark } from 'sparkgap';
+import { excerpts, type Message, type SignedInUser, type Spark } from 'sparkgap';
 import { Article } from '../models/article.model.ts';
 import type { ArticleInput } from '../schemas/article.schema.ts';
 
@@ -23,10 +23,10 @@ export async function byId(spark: Spark<Found>, message: Message, id: string) {
   spark.request.article = article;
 }
 
-export const isAuthor = guard<Found>(function isAuthor(spark, message) {
+export function isAuthor(spark: Spark<Found & SignedIn>, message: Message) {
   const { article, user } = spark.request;
   if (!article.user?._id.equals(user._id)) spark.status(403).error('Only the author may change an article', message);
-});
+}
 
 export async function list(spark: Spark, message: Message) {
   const articles = await Article.find({}, LISTED)

@@ -5,7 +5,7 @@ import type { commands as load, Work } from './load.ts';
 import type { commands as pageLoad } from './page-load.ts';
 import { copySeed } from './seeds.ts';
 
-const STRETCH = { warmUp: 2, seconds: 2 };
+const STRETCH = { warmUp: 3, seconds: 2 };
 /** Reads come first, while no article has been read yet, and the list before anything is added to it. */
 const WORKS: Work[] = ['read', 'list', 'mix', 'create'];
 

@@ -13,9 +13,9 @@ type SignedIn = { user: SignedInUser };
  */
 export const requiresLogin: ((spark: Spark, message: Message) => void) & Ensures<SignedIn> = ofKind(
   'user guard',
-  function requiresLogin(spark: Spark, message: Message): void {
+  named('requiresLogin', (spark: Spark, message: Message): void => {
     if (!spark.request.user) spark.status(401).error('Sign in first', message);
-  },
+  }),
 );
 
 /**

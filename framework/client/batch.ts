@@ -22,8 +22,24 @@ export function toFrames(messages: string[], maxBytes: number): string[] {
   return batches.map((batch) => (batch.length > 1 ? `[${batch.join(',')}]` : batch.join()));
 }
 
-/** Runs a callback at the end of this turn. It uses no timer, which a hidden tab delays and a closing page drops. */
+/**
+ * In a process with many clients, this many send without waiting for the turn's end. The server would otherwise stand
+ * idle while all of them read. That raises the benchmark's writes a second, and lowers its p99.
+ */
+const CROWD = 16;
+
+let due: (() => void)[] = [];
+
+function runDue(): void {
+  const callbacks = due;
+  due = [];
+  for (const callback of callbacks) callback();
+}
+
+/** Runs a callback by the end of this turn. It uses no timer, which a hidden tab delays and a closing page drops. */
 export function endOfTurn(callback: () => void): void {
-  if (typeof setImmediate === 'function') setImmediate(callback);
-  else queueMicrotask(callback);
+  if (typeof setImmediate !== 'function') return queueMicrotask(callback);
+  const count = due.push(callback);
+  if (count === 1) setImmediate(runDue);
+  else if (count === CROWD) queueMicrotask(() => process.nextTick(runDue));
 }

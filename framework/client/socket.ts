@@ -1,4 +1,5 @@
 import { type ServerMessage, SOCKET_PATH } from '../protocol/messages.ts';
+import { endOfTurn } from './batch.ts';
 import { inflate } from './inflate.ts';
 import { serverPath } from './paths.ts';
 import { loadPrimus, type PrimusClient } from './primus.ts';
@@ -25,14 +26,14 @@ export class ClientSocket {
     this.#events = events;
     this.#primus = new (loadPrimus())(`${url.protocol}//${url.host}`, options)
       .on('open', events.open)
-      .on('data', (frame) => this.#receive(frame))
+      // Replies that are handled together share the ticks in which Q calls back. That raises the benchmark's rates.
+      .on('data', (frame) => endOfTurn(() => this.#receive(frame)))
       .on('error', ({ message }) => {
-        // An error from the WebSocket's constructor comes before the caller has this object, so it has to wait.
-        if (this.#raw) this.#lost(message);
-        else queueMicrotask(() => this.#lost(message));
+        // It follows the frames before it. One from the WebSocket's constructor also comes before the caller has this.
+        endOfTurn(() => this.#lost(message));
       });
     this.#raw = openAt(this.#primus, serverPath(url, SOCKET_PATH));
-    this.#raw?.addEventListener('close', ({ reason }) => this.#inOrder(() => this.#lost(reason)));
+    this.#raw?.addEventListener('close', ({ reason }) => endOfTurn(() => this.#inOrder(() => this.#lost(reason))));
   }
 
   send(frame: string): void {

@@ -1,5 +1,5 @@
 /**
- * Every place where Sparkgap patches Q. Tested with Q 1.5.1, to which package.json pins it.
+ * Every place where the server patches Q. Tested with Q 1.5.1, to which package.json pins it.
  *
  * Q runs all callbacks from one queue, in the async context of whoever first added to it, and has no hook for that.
  * A watched route would have its queries credited to another run, and a page could see the user of another render.

@@ -23,8 +23,8 @@ export function toFrames(messages: string[], maxBytes: number): string[] {
 }
 
 /**
- * In a process with many clients, this many callbacks run without waiting for the turn's end. The server would otherwise
- * stand idle while all of them read. That raises the benchmark's writes a second, and lowers its p99.
+ * In a process with many clients, this many callbacks run without waiting for the turn's end. The server would
+ * otherwise stand idle while all of them read. That raises the benchmark's writes a second, and lowers its p99.
  */
 const CROWD = 16;
 
@@ -37,7 +37,8 @@ function runDue(): void {
 }
 
 /**
- * Runs callbacks in order, by the end of this turn. It uses no timer, which a hidden tab delays and a closing page drops.
+ * Runs callbacks in order, by the end of this turn. It uses no timer, which a hidden tab delays and a closing page
+ * drops.
  */
 export function endOfTurn(callback: () => void): void {
   if (typeof setImmediate !== 'function') return queueMicrotask(callback);

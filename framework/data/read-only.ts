@@ -4,18 +4,14 @@ import { isPlainObject } from '../protocol/inspect.ts';
 type Forbid = (action: string) => never;
 type Method = (...values: unknown[]) => unknown;
 
-/** The methods of Mongoose's documents that change nothing. Those of the first list give a copy, or no part at all. */
-const COPYING = 'toObject $toObject toJSON toBSON toString inspect equals model $model getChanges modifiedPaths'.split(
-  ' ',
-);
-const READING = [
-  ...'get $get $__getValue populated $populated $getPopulatedDocs $getAllSubdocs parent $parent ownerDocument $session'.split(
-    ' ',
-  ),
-  ...'isModified $isModified isDirectModified isSelected isDirectSelected isInit $isDefault $isEmpty $isValid'.split(
-    ' ',
-  ),
-];
+const words = (text: string): string[] => text.split(/\s+/);
+
+/** The methods of Mongoose's documents that change nothing, and give a copy or no part of the document at all. */
+const COPYING = words('toObject $toObject toJSON toBSON toString inspect equals model $model getChanges modifiedPaths');
+/** The others that change nothing. One document's `equals` calls `$__getValue` on the other. */
+const READING = words(`get $get $__getValue populated $populated $getPopulatedDocs $getAllSubdocs parent $parent
+  ownerDocument $session isModified $isModified isDirectModified isSelected isDirectSelected isInit $isDefault $isEmpty
+  $isValid`);
 const CHANGING_A_COLLECTION = ['set', 'add', 'delete', 'clear'];
 const BUILT_IN = [mongoose.Model, mongoose.Types.Subdocument, mongoose.Document].map(({ prototype }) => prototype);
 

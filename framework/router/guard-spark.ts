@@ -77,9 +77,8 @@ export class GuardSpark extends MessageSpark {
   }
 
   readonly #forbid = (action: string): never => {
-    throw new TypeError(
-      `${this.#name ? `The guard ${this.#name}` : 'A guard'} of "${this.#run.route.pattern.text}" tried to ${action}. ` +
-        'A guard can only admit or refuse, so move that to a step of its own.',
-    );
+    const guard = this.#name ? `The guard ${this.#name}` : 'A guard';
+    const advice = 'A guard can only admit or refuse, so move that to a step of its own.';
+    throw new TypeError(`${guard} of "${this.#run.route.pattern.text}" tried to ${action}. ${advice}`);
   };
 }

@@ -45,7 +45,8 @@ export class Router<Routes extends RouteType = never, Known = unknown> {
 
   /**
    * Two to six steps, each of which knows what the guards before it ensure. TypeScript infers from left to right only
-   * along fixed positions, so each has its own parameters: `A` to `E` for what it ensures, and `R2` to `R6` for its result.
+   * along fixed positions, so each has its own parameters: `A` to `E` for what it ensures, and `R2` to `R6` for its
+   * result.
    */
   addRoute<
     const Text extends string,

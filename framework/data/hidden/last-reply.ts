@@ -60,7 +60,9 @@ export function replyJsonOnce(rules: ReplyRules): (value: unknown) => string | u
   };
 }
 
-/** True only if the value's JSON is that of the shape. It is false for whatever is not plain data, such as a document. */
+/**
+ * True only if the value's JSON is that of the shape. It is false for whatever is not plain data, such as a document.
+ */
 function matches(value: unknown, shape: Shape, outer: KeyFilter, rules: ReplyRules): boolean {
   if (typeof value !== 'object' || value === null) return value === (shape instanceof Text ? shape.text : shape);
   if (shape instanceof Text) return givesText(value, shape, rules);

@@ -70,8 +70,8 @@ export class Admission {
   }
 
   /**
-   * `ran` is the check that has just run. Its verdict counts even if a write has since outdated it, since it began after
-   * the result was made. Otherwise a guard that reads a busy collection would never let a value through.
+   * `ran` is the check that has just run. Its verdict counts even if a write has since outdated it, since it began
+   * after the result was made. Otherwise a guard that reads a busy collection would never let a value through.
    */
   #continue(question: Question, from: number, ran?: GuardCheck): void {
     const { checkpoints, scope } = question;

@@ -18,7 +18,9 @@ export class NextRun {
     this.#start = start;
   }
 
-  /** Those whom the guards have admitted are tried first, and one whom they have refused leads only if nobody else can. */
+  /**
+   * Those whom the guards have admitted are tried first, and one whom they have refused leads only if nobody else can.
+   */
   queueOn(watchers: Iterable<Watcher>): void {
     let isQueued = false;
     for (const standing of ['admitted', 'unknown', 'refused']) {

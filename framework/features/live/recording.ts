@@ -16,7 +16,9 @@ export interface Dependent {
   readonly isRoute: boolean;
   /** True for a guard and a login. A guarded value waits for the writes to what these have read. */
   readonly decidesAccess?: boolean;
-  /** True for a stored reply. It never runs again, so it cannot loop, and every write that concerns it must reach it. */
+  /**
+   * True for a stored reply. It never runs again, so it cannot loop, and every write that concerns it must reach it.
+   */
   readonly isCache?: boolean;
   stale(): void;
   /** Called in place of `stale` where running again at once might loop. */

@@ -2,7 +2,9 @@ import { deepCopy } from '../../data/deep-copy.ts';
 import { fingerprint } from '../../data/fingerprint.ts';
 import { RequestError } from '../../protocol/errors.ts';
 
-/** The objects of a request on which a step can leave something. `request` is undefined until a step has asked for it. */
+/**
+ * The objects of a request on which a step can leave something. `request` is undefined until a step has asked for it.
+ */
 export type Holders = Record<'request' | 'message' | 'spark', object | undefined>;
 
 interface Entry {

@@ -14,7 +14,9 @@ export interface ReplySource extends SharingHost {
   warnOnce(target: Target, reason: PersonalReason): void;
 }
 
-/** The stand-in for a request's caller. It keeps the user with whom the request began, as the request's own spark does. */
+/**
+ * The stand-in for a request's caller. It keeps the user with whom the request began, as the request's own spark does.
+ */
 class RequestCaller extends ObservedCaller {
   readonly #request: ReusableRequest;
 

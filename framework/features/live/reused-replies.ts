@@ -127,8 +127,9 @@ export class ReusedReplies implements ReplySource {
   warnOnce({ match: { route } }: Target, reason: PersonalReason | undefined): void {
     if (this.#warned.has(route)) return;
     this.#warned.add(route);
+    const advice = 'If that step only admits or refuses, wrap it in guard(). Otherwise remove reuse: true.';
     const why = reason
-      ? `the step ${reason.step} ${reason.because}. If that step only admits or refuses, wrap it in guard(). Otherwise remove reuse: true.`
+      ? `the step ${reason.step} ${reason.because}. ${advice}`
       : 'it takes data from a batcher or a shared promise, so nothing tells which writes outdate it.';
     this.runtime.log.warn(
       { route: route.pattern.text, step: reason?.step },
@@ -192,7 +193,9 @@ export class ReusedReplies implements ReplySource {
   }
 }
 
-/** A failure does not. A first run that stopped at the scope step does, since each request finds its own scope there. */
+/**
+ * A failure does not. A first run that stopped at the scope step does, since each request finds its own scope there.
+ */
 function servesLater({ outcome, checkpoints, hasScopeMoved }: RunResult, scope: string): boolean {
   return outcome ? !outcome.failed : scope === NO_SCOPE && checkpoints.at(-1)?.kind === 'scope' && !hasScopeMoved;
 }

@@ -179,7 +179,9 @@ export class SharedRun implements RunListener {
     return kind === 'user guard' ? undefined : RequestState.copied(this.#values(), this.#owner.isPersonal);
   }
 
-  /** After the scope step: stops the run unless that step has given what it gave the callers who wait for the result. */
+  /**
+   * After the scope step: stops the run unless that step has given what it gave the callers who wait for the result.
+   */
   #isInScope(): boolean {
     if (!this.#scoping) return true;
     const { before, sawCaller } = this.#scoping;

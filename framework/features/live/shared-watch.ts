@@ -105,7 +105,8 @@ export class SharedWatch implements RunOwner, WatcherGroup {
     this.#host.dependencies.forget(this);
     this.#delay?.close();
     this.#current = undefined;
-    // A run that waits at a guard ends here and frees its slot. One that is cancelled keeps that until its step returns.
+    // A run that waits at a guard ends here and frees its slot. One that is cancelled keeps that until its step
+    // returns.
     current?.run.leaderLeft();
     current?.run.cancel();
   }

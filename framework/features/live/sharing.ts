@@ -1,4 +1,6 @@
-/** What watches and reused replies have in common: one run of a route, whose result goes to each caller that it admits. */
+/**
+ * What watches and reused replies have in common: one run of a route, whose result goes to each caller that it admits.
+ */
 import type { RouteCall } from '../../protocol/messages.ts';
 import type { Caller, Runtime } from '../../router/caller.ts';
 import type { Outcome } from '../../router/outcome.ts';

@@ -7,6 +7,7 @@ import { admitRequests } from './admission.ts';
 import { type Assets, builtAssets } from './assets.ts';
 import { handleError, handleNotFound } from './errors.ts';
 import { securityHeaders } from './headers.ts';
+import { publicFiles } from './public-files.ts';
 import { useViews } from './views.ts';
 
 interface HttpOptions {
@@ -43,7 +44,7 @@ export function createHttp({
   app.use(admitRequests(connections, settings.limits));
   app.use(securityHeaders(settings));
   app.use(assets.serve);
-  app.use(express.static(join(settings.root, 'public'), { redirect: false }));
+  app.use(publicFiles(join(settings.root, 'public')));
   useViews(app, settings, assets);
 
   return {

@@ -5,6 +5,8 @@ import { serverPath } from './paths.ts';
 import { loadPrimus, type PrimusClient } from './primus.ts';
 import { openAt, type RawSocket } from './primus-internals.ts';
 
+const STARTS_WITH_REPLY = /^\[?\{"seq"/;
+
 export interface SocketEvents {
   open(): void;
   message(message: ServerMessage): void;
@@ -18,6 +20,8 @@ export class ClientSocket {
   readonly #raw: RawSocket | null;
   readonly #events: SocketEvents;
   #isClosed = false;
+  /** How many frames wait for the end of the turn. */
+  #waiting = 0;
   /** The last of the events that wait for a message to be inflated. */
   #backlog: Promise<void> | undefined;
 
@@ -26,8 +30,7 @@ export class ClientSocket {
     this.#events = events;
     this.#primus = new (loadPrimus())(`${url.protocol}//${url.host}`, options)
       .on('open', events.open)
-      // Replies that are handled together share the ticks in which Q calls back. That raises the benchmark's rates.
-      .on('data', (frame) => endOfTurn(() => this.#receive(frame)))
+      .on('data', (frame) => this.#take(frame))
       .on('error', ({ message }) => {
         // It follows the frames before it. One from the WebSocket's constructor also comes before the caller has this.
         endOfTurn(() => this.#lost(message));
@@ -46,6 +49,19 @@ export class ClientSocket {
     this.#isClosed = true;
     this.#primus.destroy();
     if (abruptly) this.#raw?.terminate?.();
+  }
+
+  /**
+   * Replies that are handled together share the ticks in which Q calls back, which raises the benchmark's rates. So a
+   * frame that begins with a reply waits for the end of the turn, and so does any behind it.
+   */
+  #take(frame: string): void {
+    if (this.#waiting === 0 && !STARTS_WITH_REPLY.test(frame)) return this.#receive(frame);
+    this.#waiting++;
+    endOfTurn(() => {
+      this.#waiting--;
+      this.#receive(frame);
+    });
   }
 
   #receive(frame: string): void {

@@ -160,7 +160,7 @@ class Reader {
     if (lengthWithNul < 1 || this.bytes[this.at - 1] !== 0) throw new MalformedError('Unterminated string');
     const text = this.bytes.toString('utf8', start, this.at - 1);
     // Bad UTF-8 decodes to U+FFFD, so only such text is validated. Validating all text would add over half to the time
-    // to decode a document, which "the newest 30" in docs/embedded-database.md pays 30 times.
+    // to decode a document, which "the newest 30" in docs/benchmarks.md pays 30 times.
     if (text.includes('\ufffd') && !isUtf8(this.bytes.subarray(start, this.at))) throw new MalformedError('Bad UTF-8');
     return text;
   }

@@ -1,4 +1,5 @@
 import { SetupError } from '../base/setup-error.ts';
+import { isThenable } from './chain.ts';
 import { GuardSpark } from './guard-spark.ts';
 import { MessageSpark } from './spark.ts';
 import { named, ofKind } from './step-kinds.ts';
@@ -39,7 +40,7 @@ export function guard(step: (spark: Spark, message: Message, ...rest: never[]) =
       };
     }
     const result = step(view, view.message, ...(rest as never[]));
-    if (typeof (result as PromiseLike<unknown> | undefined)?.then !== 'function') return view.conclude(result);
+    if (!isThenable(result)) return view.conclude(result);
     return Promise.resolve(result).then((value) => view.conclude(value));
   };
   // The chain tells from a step's length whether it declares `next`.

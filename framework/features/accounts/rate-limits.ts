@@ -4,6 +4,7 @@ import { type RateLimiterAbstract, RateLimiterMemory, RateLimiterRedis, RateLimi
 import { networkOf } from '../../base/network.ts';
 import type { Settings } from '../../base/settings/schema.ts';
 import { RequestError } from '../../protocol/errors.ts';
+import { named } from '../../router/step-kinds.ts';
 import type { Message, Spark, Step } from '../../router/types.ts';
 
 /** So many times in so many seconds. The `rateLimits` setting may override both, by the name. */
@@ -78,5 +79,5 @@ export function rateLimit({ by = 'address', ...rule }: RateRule & { by?: 'addres
     const own = typeof by === 'function' ? by(spark, message) : by === 'user' ? spark.request.user?.id : undefined;
     return spark.server.rateLimits.spend(rule, own ?? networkOf(spark.address));
   };
-  return Object.defineProperty(step, 'name', { value: `rateLimit(${rule.name})` });
+  return named(`rateLimit(${rule.name})`, step);
 }

@@ -55,11 +55,7 @@ async function read(collection: Collection, call: Call, results: QueryResults, s
   const stored = results.get(key, seconds);
   if (!stored) {
     // A secondary may not have the write that caused this miss, and no later invalidation would put that right.
-    const isPrimary = !options.readPreference && native.readPreference?.mode === 'primary';
-    const fresh = fromSource(
-      collection,
-      isPrimary ? call : { ...call, options: { ...options, readPreference: 'primary' } },
-    );
+    const fresh = fromSource(collection, { ...call, options: { ...options, readPreference: 'primary' } });
     // This runs before Mongoose gets the documents, which it changes.
     const bytes = fresh.then(encode, () => undefined);
     results.set(key, native.namespace, bytes);
